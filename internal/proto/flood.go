@@ -1,0 +1,48 @@
+package proto
+
+import (
+	"time"
+
+	"antrouted/internal/table"
+)
+
+const (
+	maxFloods = 4096
+	// floodMemory outlasts every copy of a flood, also one held up for seconds in a radio's queue.
+	floodMemory = 10 * time.Second
+)
+
+// Floods remembers a value of type V for each recent flood, known by origin and sequence number.
+// Numbers are compared only for equality, so wrapping and restarts need no care
+// beyond starting at a random number, as Next does.
+type Floods[V any] struct {
+	host Host
+	seen *table.Table[floodKey, V]
+	seq  uint16
+}
+
+type floodKey struct {
+	origin ID
+	seq    uint16
+}
+
+// NewFloods returns an empty memory, which holds at most 4,096 floods for 10 s each.
+func NewFloods[V any](host Host) *Floods[V] {
+	return &Floods[V]{host: host, seen: table.New[floodKey, V](maxFloods), seq: uint16(host.Rand().Uint32())}
+}
+
+// Next returns the number for a flood that starts here.
+func (f *Floods[V]) Next() uint16 {
+	f.seq++
+	return f.seq
+}
+
+// See records a copy of a flood. The value is zero for the first copy.
+func (f *Floods[V]) See(origin ID, seq uint16) (value *V, first bool) {
+	now := f.host.Clock().Now()
+	f.seen.Expire(now - floodMemory)
+	return f.seen.Touch(floodKey{origin, seq}, now)
+}
+
+// Len is the number of floods remembered.
+func (f *Floods[V]) Len() int { return f.seen.Len() }

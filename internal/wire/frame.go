@@ -1,0 +1,112 @@
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"hash/crc32"
+	"iter"
+)
+
+// Constants of the frame format; docs/wire-format.md has the layout.
+const (
+	EtherType = 0x88B5
+	Magic     = 0xA7
+	Version   = 1
+
+	EthernetLen = 14
+	HeaderLen   = 9
+	CheckLen    = 4
+	// MaxMTU is the most that a frame holds after its Ethernet header.
+	MaxMTU = 1500
+
+	lengthMask = 0x0fff
+	flagSealed = 0x8000
+	lengthAt   = EthernetLen + 3
+)
+
+// Why Parse refuses a frame, besides ErrMalformed.
+var (
+	ErrForeign = errors.New("not a frame of ours")
+	ErrVersion = errors.New("another version of the frame format")
+)
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// Header is what every frame starts with, its Ethernet addresses included.
+type Header struct {
+	To, From MAC
+	Version  uint8
+	Protocol uint8
+	// Sealed says that an authentication trailer follows the check value.
+	Sealed bool
+	Sender ID
+}
+
+// Frame is a parsed frame. Its slices point into the bytes given to Parse.
+type Frame struct {
+	Header
+	Body []byte
+	// Trailer is all that follows the check value, Ethernet padding included.
+	Trailer []byte
+}
+
+// Begin starts a frame at the start of buf. Append messages, then call Finish.
+func Begin(buf []byte, h Header) Writer {
+	var flags uint16
+	if h.Sealed {
+		flags = flagSealed
+	}
+	return Writer(buf[:0]).Bytes(h.To[:]).Bytes(h.From[:]).U16(EtherType).
+		U8(Magic).U8(Version).U8(h.Protocol).U16(flags).ID(h.Sender)
+}
+
+// Finish fills in the length of a frame made by Begin and appends its check value.
+func Finish(w Writer) Writer {
+	flags := binary.BigEndian.Uint16(w[lengthAt:]) &^ lengthMask
+	binary.BigEndian.PutUint16(w[lengthAt:], flags|uint16(len(w)-EthernetLen-HeaderLen))
+	return w.U32(crc32.Checksum(w[EthernetLen:], castagnoli))
+}
+
+// Parse checks a whole Ethernet frame. With ErrVersion the header is filled in,
+// since every version keeps this header and check value.
+func Parse(b []byte) (Frame, error) {
+	var f Frame
+	r := NewReader(b)
+	copy(f.To[:], r.Bytes(len(f.To)))
+	copy(f.From[:], r.Bytes(len(f.From)))
+	if r.U16() != EtherType || r.U8() != Magic {
+		return f, ErrForeign
+	}
+	f.Version, f.Protocol = r.U8(), r.U8()
+	length := r.U16()
+	f.Sealed = length&flagSealed != 0
+	f.Sender = r.Node()
+	f.Body = r.Bytes(int(length & lengthMask))
+	check := r.U32()
+	f.Trailer = r.Rest()
+	end := EthernetLen + HeaderLen + len(f.Body)
+	if r.Err() != nil || end+CheckLen > EthernetLen+MaxMTU || f.From[0]&1 != 0 ||
+		check != crc32.Checksum(b[EthernetLen:end], castagnoli) {
+		return f, ErrMalformed
+	}
+	if f.Version != Version {
+		return f, ErrVersion
+	}
+	for body := NewReader(f.Body); body.Len() > 0; {
+		if readMessage(&body); body.Err() != nil {
+			return f, ErrMalformed
+		}
+	}
+	return f, nil
+}
+
+// Messages yields the messages of a frame that Parse accepted.
+func (f *Frame) Messages() iter.Seq[Message] {
+	return func(yield func(Message) bool) {
+		for r := NewReader(f.Body); r.Len() > 0; {
+			if !yield(readMessage(&r)) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,58 @@
+package wire
+
+// Kind says what a message holds. A receiver skips kinds that it does not know.
+type Kind uint8
+
+// The kinds of message.
+const (
+	KindControl      Kind = 1 // a message of the routing protocol
+	KindPacket       Kind = 2 // a stamped packet or a probe
+	KindAcks         Kind = 3 // hop acknowledgements
+	KindPing         Kind = 4 // asks for nothing but its acknowledgement
+	KindGreeting     Kind = 5 // the sender has just started
+	KindAnnouncement Kind = 6 // a node's claim to its id and its prefixes
+	KindChallenge    Kind = 7 // asks for proof that frames are not replayed
+	KindResponse     Kind = 8 // that proof
+
+	flagNumbered = 0x80
+	flagLong     = 0x80
+)
+
+// MessageOverhead is the most that a message adds to its body.
+const MessageOverhead = 5
+
+// Message is one unit of a frame's body.
+type Message struct {
+	Kind Kind
+	// Numbered messages carry a Number, which the receiver acknowledges.
+	Numbered bool
+	Number   uint16
+	Body     []byte
+}
+
+// Message appends m.
+func (w Writer) Message(m Message) Writer {
+	if m.Numbered {
+		w = w.U8(uint8(m.Kind) | flagNumbered).U16(m.Number)
+	} else {
+		w = w.U8(uint8(m.Kind))
+	}
+	if len(m.Body) < flagLong {
+		return w.U8(uint8(len(m.Body))).Bytes(m.Body)
+	}
+	return w.U16(flagLong<<8 | uint16(len(m.Body))).Bytes(m.Body)
+}
+
+func readMessage(r *Reader) Message {
+	kind := r.U8()
+	m := Message{Kind: Kind(kind &^ flagNumbered), Numbered: kind&flagNumbered != 0}
+	if m.Numbered {
+		m.Number = r.U16()
+	}
+	length := int(r.U8())
+	if length&flagLong != 0 {
+		length = (length&^flagLong)<<8 | int(r.U8())
+	}
+	m.Body = r.Bytes(length)
+	return m
+}
