@@ -6,10 +6,13 @@ import (
 	"strings"
 
 	"antrouted/internal/proto"
+	"antrouted/internal/proto/smart"
 )
 
 // Specs lists every protocol. One line here gives a protocol the daemon, the lab and the common tests.
-var Specs = []*proto.Spec{}
+var Specs = []*proto.Spec{
+	smart.Spec,
+}
 
 // Names returns what -proto takes.
 func Names() []string {

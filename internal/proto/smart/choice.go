@@ -1,0 +1,109 @@
+package smart
+
+import "antrouted/internal/proto"
+
+// way is a neighbour that a packet could go to.
+type way struct {
+	via               proto.ID
+	altitude, bedrock float64
+	// distance is the T(k) of equation 5, in milliseconds, times the link's cost.
+	distance float64
+	upstream bool
+}
+
+// waysOn lists the usable neighbours below the summit, but for those that barred rules out.
+// The list is good until the next call.
+func (r *router) waysOn(t *terrain, barred func(proto.ID) bool) []way {
+	r.ways = r.ways[:0]
+	add := func(via proto.ID, altitude float64, upstream bool) {
+		if altitude >= summit || barred != nil && barred(via) {
+			return
+		}
+		n, ok := r.host.Neighbor(via)
+		if !ok {
+			return
+		}
+		delay := r.tHop // the destination does not send the packet on, so its delay is no matter
+		if via != t.dest {
+			delay = r.delayOf(via)
+		}
+		r.ways = append(r.ways, way{via, altitude, bedrock(altitude, r.slope, n.Cost), milliseconds(delay) * n.Cost, upstream})
+	}
+	add(t.dest, sea, false)
+	for i := range t.banks {
+		b := &t.banks[i]
+		add(b.via, r.altitudeOf(b), r.now() < b.upstreamUntil)
+	}
+	return r.ways
+}
+
+// lowest returns the way that lets this node lie lowest. There must be one.
+func lowest(ways []way) *way {
+	best := &ways[0]
+	for i := range ways {
+		if ways[i].bedrock < best.bedrock {
+			best = &ways[i]
+		}
+	}
+	return best
+}
+
+// raised is the altitude from which a node has a way on: in a hollow,
+// it rises to its best neighbour (section 4.4).
+func (r *router) raised(own float64, best *way) float64 {
+	if r.quickSlopes {
+		return max(own, best.bedrock)
+	}
+	return max(own, best.altitude)
+}
+
+// weigh appends the ways that do not lead uphill, each with its weight in equation 1 or 15.
+func (r *router) weigh(own float64, ways []way, greed float64, into []proto.Hop) []proto.Hop {
+	if len(ways) == 0 {
+		return into
+	}
+	own = r.raised(own, lowest(ways))
+	first, steepest := len(into), 0.0
+	for _, w := range ways {
+		if w.altitude <= own {
+			gradient := max(decreasingGradient(own, w.altitude, w.distance), r.flatGradient/w.distance)
+			steepest = max(steepest, gradient)
+			into = append(into, proto.Hop{Via: w.via, Weight: gradient})
+		}
+	}
+	for i := first; i < len(into); i++ {
+		into[i].Weight = attraction(into[i].Weight, steepest, greed)
+	}
+	return into
+}
+
+// draw picks one of the ways by equation 1, for a drop or an ant-drop. There must be one.
+func (r *router) draw(own float64, ways []way) *way {
+	r.hops = r.weigh(own, ways, 1, r.hops[:0])
+	total := 0.0
+	for _, hop := range r.hops {
+		total += hop.Weight
+	}
+	left := total * r.host.Rand().Float64()
+	for _, hop := range r.hops {
+		if left -= hop.Weight; left < 0 {
+			return wayVia(ways, hop.Via)
+		}
+	}
+	return lowest(ways)
+}
+
+// pick chooses one of the ways by equation 15, for a smart data packet. There must be one.
+func (r *router) pick(p *proto.Packet, own float64, ways []way) *way {
+	r.hops = r.weigh(own, ways, r.delta, r.hops[:0])
+	return wayVia(ways, r.host.Pick(p, r.hops))
+}
+
+func wayVia(ways []way, via proto.ID) *way {
+	for i := range ways {
+		if ways[i].via == via {
+			return &ways[i]
+		}
+	}
+	return lowest(ways)
+}

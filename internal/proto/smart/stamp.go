@@ -1,0 +1,92 @@
+package smart
+
+import (
+	"slices"
+
+	"antrouted/internal/proto"
+	"antrouted/internal/wire"
+)
+
+const (
+	// paperStamp is the length of altitude, carried sediment and sender.
+	paperStamp = 12
+	maxVisited = 4
+	maxStamp   = paperStamp + 1 + 2*maxVisited
+
+	flagDrop     = 0x80
+	flagSearched = 0x40
+	detourMask   = 0x0f
+)
+
+// stamp is what a packet carries for SMART. The zero value is an ordinary packet, which carries nothing.
+// A smart data packet on its way downhill has the paper's 12 bytes and no more.
+type stamp struct {
+	smart, drop bool
+	// altitude is that of sender, the last node to send the packet.
+	altitude, sediment float64
+	sender             proto.ID
+
+	// searched says that a relay has searched a way for this packet, which may lead back over its track.
+	searched bool
+	// detours counts the steps uphill, back, or into a node that it had crossed before.
+	detours int
+	// visited holds the tags of the last nodes before sender, oldest first, from the first detour on.
+	visited [maxVisited]uint16
+	visits  int
+}
+
+// tag shortens an id. Ids in one /16 never share a tag; others that do cost a packet one choice.
+func tag(id proto.ID) uint16 { return uint16(id>>16) ^ uint16(id) }
+
+func (s *stamp) hasVisited(id proto.ID) bool { return slices.Contains(s.visited[:s.visits], tag(id)) }
+
+func (s *stamp) visit(id proto.ID) {
+	if s.hasVisited(id) {
+		return
+	}
+	if s.visits == maxVisited {
+		s.visits = copy(s.visited[:], s.visited[1:])
+	}
+	s.visited[s.visits] = tag(id)
+	s.visits++
+}
+
+func (s *stamp) detour() { s.detours = min(s.detours+1, detourMask) }
+
+func (s *stamp) append(w wire.Writer) wire.Writer {
+	if !s.smart {
+		return w
+	}
+	w = w.F32(s.altitude).F32(s.sediment).ID(s.sender)
+	flags := uint8(s.detours)
+	if s.drop {
+		flags |= flagDrop
+	}
+	if s.searched {
+		flags |= flagSearched
+	}
+	if flags != 0 || s.visits > 0 {
+		w = w.U8(flags)
+	}
+	for _, visited := range s.visited[:s.visits] {
+		w = w.U16(visited)
+	}
+	return w
+}
+
+func parseStamp(b []byte) (stamp, error) {
+	if len(b) == 0 {
+		return stamp{}, nil
+	}
+	r := wire.NewReader(b)
+	s := stamp{smart: true, altitude: r.F32(), sediment: r.F32(), sender: r.ID()}
+	r.Require(s.altitude >= sea && s.altitude <= summit && s.sediment >= 0 && s.sediment <= summit)
+	if r.Len() > 0 {
+		flags := r.U8()
+		s.drop, s.searched, s.detours = flags&flagDrop != 0, flags&flagSearched != 0, int(flags&detourMask)
+	}
+	for ; r.Len() > 0 && s.visits < maxVisited; s.visits++ {
+		s.visited[s.visits] = r.U16()
+	}
+	return s, r.Err()
+}

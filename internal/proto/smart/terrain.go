@@ -1,0 +1,160 @@
+package smart
+
+import (
+	"slices"
+	"time"
+
+	"antrouted/internal/proto"
+)
+
+// maxBanks is the most neighbours whose altitude is kept for one destination. The lowest stay.
+const maxBanks = 16
+
+// terrain is all that a node knows about one destination: its row of the paper's
+// table 2 (own) and its column of table 1 (banks).
+type terrain struct {
+	dest proto.ID
+	// own includes the regular sediment up to the instant aged.
+	own   float64
+	aged  time.Duration
+	banks []bank
+
+	// Until riverUntil, a session runs through this node.
+	riverUntil time.Duration
+	// Until reachUntil, one runs nearby, and its altitudes are to spread reach hops from here.
+	reachUntil time.Duration
+	reach      int
+	// Until provenUntil, a backward ant-drop vouches for the slope.
+	provenUntil time.Duration
+}
+
+// bank is a neighbour's altitude, as heard at some instant. It is below the summit.
+type bank struct {
+	via      proto.ID
+	altitude float64
+	heard    time.Duration
+	// Until upstreamUntil, the neighbour's own way is known to lead through this node.
+	upstreamUntil time.Duration
+}
+
+// find returns the terrain toward dest as it is now, or nil.
+func (r *router) find(dest proto.ID) *terrain {
+	t := r.terrains.Get(dest)
+	if t != nil {
+		r.age(t)
+	}
+	return t
+}
+
+// terrain is like find, but starts a new destination at the summit.
+func (r *router) terrain(dest proto.ID) *terrain {
+	t, created := r.terrains.Touch(dest, r.now())
+	if created {
+		t.dest, t.own, t.aged = dest, summit, r.now()
+	}
+	r.age(t)
+	return t
+}
+
+// age adds the regular sediment that is due. Doing so on use spares an idle node a timer.
+func (r *router) age(t *terrain) {
+	periods := (r.now() - t.aged) / r.sedimentPeriod
+	t.own = silted(t.own, r.theta, int64(periods))
+	t.aged += periods * r.sedimentPeriod
+	if t.dest == r.host.ID() {
+		t.own = sea
+	}
+}
+
+// altitudeOf is what a neighbour's altitude has become if nothing has eroded it since it was heard.
+func (r *router) altitudeOf(b *bank) float64 {
+	return silted(b.altitude, r.theta, int64((r.now()-b.heard)/r.sedimentPeriod))
+}
+
+// learn notes a neighbour's altitude. It returns the bank, or nil if none is kept.
+func (r *router) learn(t *terrain, via proto.ID, altitude float64) *bank {
+	if altitude >= summit || via == t.dest || t.dest == r.host.ID() {
+		t.forget(via)
+		return nil
+	}
+	b := t.bank(via)
+	if b == nil {
+		if b = r.roomFor(t, altitude); b == nil {
+			return nil
+		}
+		*b = bank{via: via}
+	}
+	b.altitude, b.heard = altitude, r.now()
+	return b
+}
+
+// roomFor returns a free bank, or else the highest if that is above altitude.
+func (r *router) roomFor(t *terrain, altitude float64) (room *bank) {
+	if len(t.banks) < maxBanks {
+		t.banks = append(t.banks, bank{})
+		return &t.banks[len(t.banks)-1]
+	}
+	for i := range t.banks {
+		if other := r.altitudeOf(&t.banks[i]); other > altitude {
+			room, altitude = &t.banks[i], other
+		}
+	}
+	return room
+}
+
+func (t *terrain) bank(via proto.ID) *bank {
+	for i := range t.banks {
+		if t.banks[i].via == via {
+			return &t.banks[i]
+		}
+	}
+	return nil
+}
+
+func (t *terrain) forget(via proto.ID) {
+	t.banks = slices.DeleteFunc(t.banks, func(b bank) bool { return b.via == via })
+}
+
+// forgetBelow removes the neighbours that claim less than altitude.
+func (r *router) forgetBelow(t *terrain, altitude float64) {
+	t.banks = slices.DeleteFunc(t.banks, func(b bank) bool { return r.altitudeOf(&b) < altitude })
+}
+
+// level forgets the slope.
+func (t *terrain) level() { t.own, t.banks = summit, t.banks[:0] }
+
+// sweep removes what sediment has buried.
+func (r *router) sweep() {
+	for dest, t := range r.terrains.All() {
+		r.age(t)
+		t.banks = slices.DeleteFunc(t.banks, func(b bank) bool { return r.altitudeOf(&b) >= summit })
+		if t.own >= summit && len(t.banks) == 0 {
+			r.terrains.Delete(dest)
+		}
+	}
+}
+
+// restingAltitude is the bedrock over the best neighbour that does not itself depend on this node.
+func (r *router) restingAltitude(t *terrain) float64 {
+	resting := summit
+	for _, w := range r.waysOn(t, nil) {
+		if !w.upstream {
+			resting = min(resting, w.bedrock)
+		}
+	}
+	return resting
+}
+
+// erode lets a packet that leaves by w wear this node down and deposit on it, and returns the
+// sediment that it carries on (equations 9 to 13). Strength is 1 for a drop.
+func (r *router) erode(t *terrain, w *way, carried, strength float64) float64 {
+	eroded := max(0, min(strength*erosion(t.own, w.altitude, r.alpha), t.own-w.bedrock))
+	// A node that has a way on must not be buried: the summit says that it has none.
+	deposited := min(strength*sediment(t.own, w.altitude, carried, r.beta, r.epsilon), (summit-t.own+eroded)/2)
+	t.own = reshaped(t.own, eroded, deposited)
+	capacity := summit
+	if r.lightLoad {
+		capacity = r.theta
+	}
+	return max(0, min(carriedOn(carried, eroded, deposited), capacity))
+}
