@@ -1,0 +1,82 @@
+package result
+
+import (
+	"encoding/binary"
+
+	"antrouted/internal/lab/scenario"
+	"antrouted/internal/wire"
+)
+
+// Port is the UDP port to which all flows send.
+const Port = 9000
+
+// mark starts the payload of a flow's packet. The flow and the packet's number follow, in 32 bits each.
+const mark = "ANTL"
+
+// Payload appends the UDP payload of one packet of a flow. The size is at least scenario.MinSize.
+func Payload(into []byte, flow, seq, size int) []byte {
+	into = append(into, mark...)
+	into = binary.BigEndian.AppendUint32(into, uint32(flow))
+	into = binary.BigEndian.AppendUint32(into, uint32(seq))
+	return append(into, make([]byte, size-scenario.MinSize)...)
+}
+
+// ParsePayload undoes Payload.
+func ParsePayload(payload []byte) (flow, seq int, ok bool) {
+	if len(payload) < scenario.MinSize || string(payload[:len(mark)]) != mark {
+		return 0, 0, false
+	}
+	return int(binary.BigEndian.Uint32(payload[4:])), int(binary.BigEndian.Uint32(payload[8:])), true
+}
+
+// ParsePacket is ParsePayload for a whole IPv4 packet.
+func ParsePacket(ip []byte) (flow, seq int, ok bool) {
+	const minHeader, protocolAt, udp, udpHeader = 20, 9, 17, 8
+	if len(ip) < minHeader || ip[0]>>4 != 4 || ip[protocolAt] != udp {
+		return 0, 0, false
+	}
+	return ParsePayload(ip[min(len(ip), int(ip[0]&0xf)*4+udpHeader):])
+}
+
+// Content is what a frame is for.
+type Content int
+
+// The contents of a frame.
+const (
+	Control Content = iota // no packet of a flow: routing messages, probes, ARP
+	Acks                   // nothing but our hop acknowledgements, which count as control too
+	Data                   // a packet of a flow
+)
+
+// classify looks into an Ethernet frame of either lane, and shows each packet of a flow in it.
+func classify(frame []byte, show func(flow, seq int)) Content {
+	if len(frame) < wire.EthernetLen {
+		return Control
+	}
+	content := Control
+	look := func(ip []byte) {
+		if flow, seq, ok := ParsePacket(ip); ok {
+			content = Data
+			show(flow, seq)
+		}
+	}
+	f, err := wire.Parse(frame)
+	if err != nil {
+		look(frame[wire.EthernetLen:])
+		return content
+	}
+	onlyAcks := len(f.Body) > 0
+	for m := range f.Messages() {
+		onlyAcks = onlyAcks && m.Kind == wire.KindAcks
+		if m.Kind != wire.KindPacket {
+			continue
+		}
+		if p, err := wire.ParsePacket(m.Body); err == nil {
+			look(p.Payload)
+		}
+	}
+	if onlyAcks {
+		return Acks
+	}
+	return content
+}

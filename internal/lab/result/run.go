@@ -1,0 +1,173 @@
+package result
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"antrouted/internal/proto"
+)
+
+// Timely is how soon a packet that had a path must arrive to count in OfReachable.
+const Timely = time.Second
+
+// Run holds the figures of one run; docs/lab.md defines them. A figure that cannot be known is nil.
+type Run struct {
+	Proto string `json:"proto"`
+	Seed  uint64 `json:"seed"`
+	Nodes int    `json:"nodes"`
+	Flows int    `json:"flows"`
+	// Duration is in seconds.
+	Duration float64 `json:"duration_s"`
+	Sent     int     `json:"sent"`
+
+	Delivered   *float64 `json:"delivered"`
+	Reachable   *float64 `json:"reachable"`
+	OfReachable *float64 `json:"of_reachable"`
+	DelayMean   *float64 `json:"delay_ms_mean"`
+	DelayMedian *float64 `json:"delay_ms_median"`
+	DelayP95    *float64 `json:"delay_ms_p95"`
+	Jitter      *float64 `json:"jitter_ms"`
+	Throughput  *float64 `json:"throughput_bps"`
+	Hops        *float64 `json:"hops"`
+
+	ControlPerDelivered *float64 `json:"control_per_delivered"`
+	ControlFrames       uint64   `json:"control_frames"`
+	ControlBytes        uint64   `json:"control_bytes"`
+	// AckBytes is the part of ControlBytes in frames that hold only hop acknowledgements.
+	AckBytes           uint64   `json:"ack_bytes"`
+	AirBytesPerByte    *float64 `json:"air_bytes_per_byte"`
+	DiscoveriesPerFlow *float64 `json:"discoveries_per_flow"`
+
+	Duplicates int               `json:"duplicates"`
+	Drops      map[string]uint64 `json:"drops"`
+	// Events are the protocol's own counters, summed over the nodes.
+	Events map[string]uint64 `json:"events"`
+	// Warnings are the runner's doubts about the figures, such as a medium that fell behind real time.
+	Warnings []string `json:"warnings,omitempty"`
+
+	// Timeline divides the run into equal spans, by the time of sending.
+	Timeline []Span `json:"-"`
+	// Delays holds the percentiles of delay in milliseconds, from 0 to 100.
+	Delays []float64 `json:"-"`
+	Replay *Replay   `json:"-"`
+}
+
+// Span counts the packets that were sent in one part of a run.
+type Span struct{ Sent, Reachable, Delivered int }
+
+// spans is the length of a Timeline.
+const spans = 40
+
+func ratio[A, B int | uint64 | float64](a A, b B) *float64 {
+	if b == 0 {
+		return nil
+	}
+	return new(float64(a) / float64(b))
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
+
+func (r *Recorder) figures() *Run {
+	w := r.world
+	run := &Run{
+		Proto: r.options.Proto, Seed: w.Seed, Nodes: len(w.Nodes), Flows: len(w.Flows), Duration: w.Duration.Seconds(),
+		Duplicates: r.duplicates, Drops: maps.Clone(r.drops), Events: maps.Clone(r.events), Replay: r.replay,
+		ControlFrames: r.frames[Control].frames + r.frames[Acks].frames,
+		ControlBytes:  r.frames[Control].bytes + r.frames[Acks].bytes, AckBytes: r.frames[Acks].bytes,
+	}
+	r.delivery(run)
+	delivered, bytes := r.timing(run)
+	run.Delivered = ratio(delivered, run.Sent)
+	run.ControlPerDelivered = ratio(run.ControlFrames, delivered)
+	run.AirBytesPerByte = ratio(run.ControlBytes+r.frames[Data].bytes, bytes)
+	if r.events != nil {
+		run.DiscoveriesPerFlow = ratio(r.events[proto.Discoveries], len(w.Flows))
+	}
+	return run
+}
+
+// delivery sets each packet against the paths that existed when it was sent. That is
+// worked out only now, so that it takes no time from a run in real time.
+func (r *Recorder) delivery(run *Run) {
+	type departure struct {
+		at        time.Duration
+		flow, seq int32
+	}
+	var order []departure
+	for flow, packets := range r.packets {
+		for seq, p := range packets {
+			if p.sent {
+				order = append(order, departure{p.sentAt, int32(flow), int32(seq)})
+			}
+		}
+	}
+	slices.SortStableFunc(order, func(a, b departure) int { return cmp.Compare(a.at, b.at) })
+	run.Sent, run.Timeline = len(order), make([]Span, spans)
+	reach, reachable, timely := r.world.Reach(), 0, 0
+	for _, d := range order {
+		f, p := r.world.Flows[d.flow], r.packets[d.flow][d.seq]
+		span := &run.Timeline[max(0, min(spans-1, int(d.at*spans/max(1, r.world.Duration))))]
+		span.Sent++
+		if p.arrived {
+			span.Delivered++
+		}
+		joined := reach.Joined(d.at, f.From, f.To)
+		if joined {
+			span.Reachable++
+			reachable++
+		}
+		if joined && p.arrived && p.arrivedAt-p.sentAt <= Timely {
+			timely++
+		}
+		r.replay.settle(int(d.flow), int(d.seq), p, joined)
+	}
+	run.Reachable, run.OfReachable = ratio(reachable, run.Sent), ratio(timely, reachable)
+}
+
+// timing sets the figures of the packets that arrived, and returns their number and payload.
+func (r *Recorder) timing(run *Run) (delivered, bytes int) {
+	var delays []float64
+	var total, variation, throughput float64
+	var steps, hops, withHops, active int
+	for i, f := range r.world.Flows {
+		first := len(delays)
+		for _, p := range r.packets[i] {
+			if !p.sent || !p.arrived {
+				continue
+			}
+			delay := milliseconds(max(0, p.arrivedAt-p.sentAt))
+			if len(delays) > first {
+				previous := delays[len(delays)-1]
+				variation, steps = variation+max(delay-previous, previous-delay), steps+1
+			}
+			if p.hops > 0 {
+				hops, withHops = hops+int(p.hops), withHops+1
+			}
+			delays, total = append(delays, delay), total+delay
+		}
+		if payload := (len(delays) - first) * f.Size; f.Count > 0 {
+			bytes, active = bytes+payload, active+1
+			throughput += 8 * float64(payload) / (f.At(f.Count) - f.Start).Seconds()
+		}
+	}
+	run.DelayMean, run.Jitter = ratio(total, len(delays)), ratio(variation, steps)
+	run.Throughput, run.Hops = ratio(throughput, active), ratio(hops, withHops)
+	if len(delays) > 0 {
+		run.Delays = percentiles(delays)
+		run.DelayMedian, run.DelayP95 = new(run.Delays[50]), new(run.Delays[95])
+	}
+	return len(delays), bytes
+}
+
+// percentiles sorts values and returns their percentiles from 0 to 100, interpolated between ranks.
+func percentiles(values []float64) []float64 {
+	slices.Sort(values)
+	out := make([]float64, 101)
+	for i := range out {
+		rank, rest := i*(len(values)-1)/100, i*(len(values)-1)%100
+		out[i] = values[rank] + (values[min(rank+1, len(values)-1)]-values[rank])*float64(rest)/100
+	}
+	return out
+}
