@@ -1,0 +1,207 @@
+package emu
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// stopGrace is how long a process gets between SIGTERM and SIGKILL.
+	stopGrace = 10 * time.Second
+	// outputGrace is how long the children of an ended process may keep its output open.
+	outputGrace = 5 * time.Second
+	// maxLog is how many bytes a Log keeps.
+	maxLog = 256 << 10
+)
+
+// Command is a program to run in a namespace.
+type Command struct {
+	// Args starts with the program: a path, a name on PATH, or Daemon.
+	Args []string
+	// Env and Dir default to the lab's own.
+	Env []string
+	Dir string
+	// Stdin, Stdout and Stderr default to /dev/null.
+	Stdin          io.Reader
+	Stdout, Stderr io.Writer
+	// Binds maps a directory that the program sees to the one that it gets instead.
+	Binds map[string]string
+}
+
+// Process is a running or ended Command, the leader of its own session.
+type Process struct {
+	cmd  *exec.Cmd
+	done chan struct{}
+}
+
+// Find returns the file of a program. It also looks where daemons live, which a user's PATH often lacks.
+func Find(program string) (string, error) {
+	if program == Daemon {
+		return self, nil
+	}
+	path, err := exec.LookPath(program)
+	if err == nil {
+		return path, nil
+	}
+	if strings.Contains(program, "/") {
+		return "", fmt.Errorf("cannot run %q: %w", program, errors.Unwrap(err))
+	}
+	for _, dir := range []string{"/usr/local/sbin/", "/usr/sbin/", "/sbin/"} {
+		if path, err := exec.LookPath(dir + program); err == nil {
+			return path, nil
+		}
+	}
+	return "", fmt.Errorf("%q is not on PATH: install it, or give its path", program)
+}
+
+// Start starts a command in the namespace.
+func (ns *Namespace) Start(c Command) (*Process, error) {
+	path, err := Find(c.Args[0])
+	if err != nil {
+		return nil, err
+	}
+	if c.Env == nil {
+		c.Env = os.Environ()
+	}
+	if path == self {
+		c.Env = append(slices.Clip(c.Env), roleVariable+"="+roleDaemon)
+	}
+	p := &Process{done: make(chan struct{}), cmd: &exec.Cmd{
+		Path: path, Args: c.Args, Env: c.Env, Dir: c.Dir, Stdin: c.Stdin, Stdout: c.Stdout, Stderr: c.Stderr,
+		SysProcAttr: &syscall.SysProcAttr{Setsid: true}, WaitDelay: outputGrace,
+	}}
+	ns.mutex.Lock()
+	defer ns.mutex.Unlock()
+	if ns.processes == nil {
+		return nil, errors.New("the node is gone")
+	}
+	err = ns.Do(func() error {
+		if err := mountOwnView(c.Binds); err != nil {
+			return err
+		}
+		return p.cmd.Start()
+	})
+	if err != nil {
+		return nil, fmt.Errorf("cannot run %q: %w", c.Args[0], err)
+	}
+	ns.processes[p] = struct{}{}
+	go func() {
+		_ = p.cmd.Wait() // Wait reads the outcome from ProcessState
+		ns.mutex.Lock()
+		delete(ns.processes, p)
+		ns.mutex.Unlock()
+		close(p.done)
+	}()
+	return p, nil
+}
+
+// mountOwnView gives the calling thread a /sys that shows its network namespace, where the system allows that.
+func mountOwnView(binds map[string]string) error {
+	if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
+		return fmt.Errorf("mount namespace: %w", err)
+	}
+	_ = unix.Mount("sysfs", "/sys", "sysfs", unix.MS_RDONLY|unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "")
+	for seen, actual := range binds {
+		if err := unix.Mount(actual, seen, "", unix.MS_BIND, ""); err != nil {
+			return fmt.Errorf("mount on %s: %w", seen, err)
+		}
+	}
+	return nil
+}
+
+// Output runs a command to its end and returns what it printed. A non-zero exit is an error.
+func (ns *Namespace) Output(args ...string) (string, error) {
+	var out bytes.Buffer
+	p, err := ns.Start(Command{Args: args, Stdout: &out, Stderr: &out})
+	if err != nil {
+		return "", err
+	}
+	if status := p.Wait(); status != 0 {
+		return out.String(), fmt.Errorf("%s: exit status %d: %s", strings.Join(args, " "), status, strings.TrimSpace(out.String()))
+	}
+	return out.String(), nil
+}
+
+// PID returns the process's id inside the sandbox.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
+
+// Done is closed when the process has ended.
+func (p *Process) Done() <-chan struct{} { return p.done }
+
+// Running reports whether the process has not ended yet.
+func (p *Process) Running() bool {
+	select {
+	case <-p.done:
+		return false
+	default:
+		return true
+	}
+}
+
+// Wait returns the exit status, which is 128 plus the signal if one ended the process.
+func (p *Process) Wait() int {
+	<-p.done
+	return exitStatus(p.cmd.ProcessState.Sys().(syscall.WaitStatus))
+}
+
+// Signal signals the process and its children, if it still runs.
+func (p *Process) Signal(s syscall.Signal) {
+	if p.Running() {
+		_ = unix.Kill(-p.PID(), s) // fails only if it has just ended
+	}
+}
+
+// Kill ends the process as a power cut would.
+func (p *Process) Kill() {
+	p.Signal(unix.SIGKILL)
+	<-p.done
+}
+
+// Stop asks the process to end, kills it if it does not, and returns its exit status.
+func (p *Process) Stop() int {
+	p.Signal(unix.SIGTERM)
+	select {
+	case <-p.done:
+	case <-time.After(stopGrace):
+		p.Kill()
+	}
+	return p.Wait()
+}
+
+// Log keeps the end of what is written to it. It is safe for concurrent use.
+type Log struct {
+	mutex sync.Mutex
+	text  []byte
+}
+
+func (l *Log) Write(p []byte) (int, error) {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	if l.text = append(l.text, p...); len(l.text) > 2*maxLog {
+		l.text = slices.Clone(l.text[len(l.text)-maxLog:])
+	}
+	return len(p), nil
+}
+
+func (l *Log) String() string {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	return string(l.text)
+}
+
+// LastLine is usually why a program ended.
+func (l *Log) LastLine() string {
+	text := strings.TrimSpace(l.String())
+	return text[strings.LastIndexByte(text, '\n')+1:]
+}
