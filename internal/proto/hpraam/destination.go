@@ -1,0 +1,142 @@
+package hpraam
+
+import (
+	"antrouted/internal/clock"
+	"antrouted/internal/proto"
+)
+
+type streamKey struct {
+	source  proto.ID
+	session uint16
+}
+
+// stream is the destination's side of a session (section IV.D).
+type stream struct {
+	*router
+	next uint32 // the id of the module that is to be delivered next
+	// buffer is the paper's BufferVector: slot i is for module next+i. Its first slot is a gap, and its last is not.
+	buffer  ring[slot]
+	release *clock.Timer
+
+	// owed is a backward ant for the neighbour owedTo, which a later one may yet replace.
+	owed   ant
+	owedTo proto.ID
+	settle *clock.Timer
+}
+
+// slot is a place in a stream's buffer. A module that arrived but is not to be delivered has no packet.
+type slot struct {
+	arrived bool
+	waiter
+}
+
+// arrive takes a payload ant at its destination.
+func (r *router) arrive(p *proto.Packet, st stamp) {
+	a, from := st.receipt(p), p.From
+	if !st.module {
+		r.host.Deliver(p)
+		r.sendBack(&a, from)
+		return
+	}
+	s := r.stream(p.Origin, &st)
+	s.skipTo(st.oldest())
+	inOrder := st.id == s.next
+	if !s.store(p, &st) {
+		return
+	}
+	if a.next = st.oldest(); r.cfg.cumulativeAcks {
+		a.next = s.next
+	}
+	if !inOrder || !r.cfg.cumulativeAcks {
+		r.sendBack(&a, from)
+		return
+	}
+	// The timer fires once the node has read all frames at hand, so one ant serves a burst and none is delayed.
+	if s.owedTo != from {
+		s.sendOwed()
+	}
+	s.owed, s.owedTo = a, from
+	s.settle.Within(0)
+}
+
+func (r *router) stream(source proto.ID, st *stamp) *stream {
+	s, created := r.streams.Touch(streamKey{source, st.session}, r.now())
+	if created {
+		*s = stream{router: r, next: st.oldest()}
+		s.release, s.settle = r.host.Clock().NewTimer(s.releaseOverdue), r.host.Clock().NewTimer(s.sendOwed)
+		r.sweeper.Within(sweepInterval)
+	}
+	return s
+}
+
+func (s *stream) sendOwed() {
+	if to := s.owedTo; to != 0 {
+		s.owedTo = 0
+		s.sendBack(&s.owed, to)
+	}
+}
+
+// store puts a module in its place and delivers what is in order. It reports whether to acknowledge it.
+func (s *stream) store(p *proto.Packet, st *stamp) bool {
+	i := int(int32(st.id - s.next))
+	switch {
+	case i < 0 || i < s.buffer.len() && s.buffer.at(i).arrived:
+		s.host.Count("duplicate_modules")
+		s.host.Discard(p)
+		return true
+	case i >= maxWindow || i > 0 && s.held+i+1-s.buffer.len() > maxModules:
+		s.host.Count("modules_refused")
+		s.host.Discard(p)
+		return false
+	case st.age > s.now()-s.started:
+		// It is older than this node, which may have delivered it before it restarted.
+		s.host.Drop(p, proto.Expired)
+		p = nil
+	}
+	for s.buffer.len() <= i {
+		s.buffer.push(slot{})
+		s.held++
+	}
+	*s.buffer.at(i) = slot{true, waiter{p, s.now()}}
+	if s.skipTo(s.next); i > 0 {
+		s.release.Within(s.cfg.deadline)
+	}
+	return true
+}
+
+// skipTo waits no longer for modules before id, and delivers all that are then in order.
+func (s *stream) skipTo(id uint32) {
+	for s.buffer.len() > 0 && (before(s.next, id) || s.buffer.at(0).arrived) {
+		if p := s.buffer.pop().packet; p != nil {
+			s.host.Deliver(p)
+		}
+		s.held--
+		s.next++
+	}
+	if before(s.next, id) {
+		s.next = id
+	}
+}
+
+// releaseOverdue delivers modules that have waited for a whole deadline:
+// by then the source has given up, and counted, all that it sent before them.
+func (s *stream) releaseOverdue() {
+	due := s.now() - s.cfg.deadline
+	for i := s.buffer.len() - 1; i >= 0; i-- {
+		if at := s.buffer.at(i); at.arrived && at.since <= due {
+			s.skipTo(s.next + uint32(i))
+			break
+		}
+	}
+	for i := range s.buffer.len() {
+		if at := s.buffer.at(i); at.arrived {
+			s.release.Within(at.since - due)
+		}
+	}
+}
+
+func (s *stream) close() {
+	s.skipTo(s.next + uint32(s.buffer.len()))
+	s.release.Stop()
+	s.settle.Stop()
+}

@@ -1,0 +1,140 @@
+package hpraam
+
+import (
+	"slices"
+	"time"
+
+	"antrouted/internal/proto"
+)
+
+const (
+	// maxCopies bounds the copies of one ant that a node relays, and maxAnswers those that it answers.
+	maxCopies  = 3
+	maxAnswers = 4
+	// clearlyCheaper is the share of the best cost so far below which a late copy counts.
+	clearlyCheaper = 0.85
+	// floodGap is the least time between two floods of one node for one destination.
+	floodGap = 50 * time.Millisecond
+	// detour is how many hops longer than the paths in use a proactive ant's may be.
+	detour = 3
+)
+
+// flood is what a node remembers of the copies of one forward ant.
+type flood struct {
+	copies   int
+	cheapest float64
+	answered [][]proto.ID // at the destination: the stored paths of section II.E
+}
+
+// Discover broadcasts a reactive forward ant (section IV.A).
+func (r *router) Discover(dest proto.ID, _ int) { r.search(dest, floodGap) }
+
+// search starts a discovery, unless this node has flooded for dest within gap.
+func (r *router) search(dest proto.ID, gap time.Duration) {
+	if r.mayFlood(dest, gap) {
+		r.host.Count(proto.Discoveries)
+		r.launch(&ant{errand: reactive, dest: dest, maxHops: uint8(r.cfg.maxHops)})
+	}
+}
+
+func (r *router) mayFlood(dest proto.ID, gap time.Duration) bool {
+	last, first := r.flooded.Touch(dest, r.now())
+	if !first && r.now()-*last < gap {
+		return false
+	}
+	*last = r.now()
+	r.sweeper.Within(sweepInterval)
+	return true
+}
+
+// samplePaths broadcasts the proactive forward ant of a session's given round (section II.E).
+func (r *router) samplePaths(dest proto.ID, round int) {
+	longest := 0
+	for _, t := range r.trails.To(dest) {
+		longest = max(longest, int(t.Data.hops))
+	}
+	if longest == 0 {
+		return
+	}
+	a := ant{errand: proactive, dest: dest, maxHops: uint8(min(longest+detour, r.cfg.maxHops)), broadcasts: uint8(r.cfg.broadcasts)}
+	if r.cfg.wideAnts && round%r.cfg.wideEvery == 0 {
+		a.broadcasts = a.maxHops
+	}
+	r.host.Count("proactive_ants")
+	r.launch(&a)
+}
+
+func (r *router) launch(a *ant) {
+	a.forward, a.source, a.id = true, r.self, uint32(r.floods.Next())
+	r.host.Broadcast(r.encode(a))
+}
+
+// onForward answers or passes on a reactive or proactive forward ant.
+func (r *router) onForward(a *ant) {
+	if slices.Contains(a.stack, r.self) {
+		return
+	}
+	f, first := r.floods.See(a.source, uint16(a.id))
+	cheaper := r.cfg.cheaperCopies && a.cost < f.cheapest*clearlyCheaper
+	if first || cheaper {
+		f.cheapest = a.cost
+	}
+	switch {
+	case a.dest == r.self:
+		r.answer(a, f, cheaper)
+	case (first || cheaper) && f.copies < maxCopies && a.hops < a.maxHops:
+		f.copies++
+		r.passOn(a)
+	}
+}
+
+// answer sends a backward ant if the path is node-disjoint from all that were answered.
+func (r *router) answer(a *ant, f *flood, cheaper bool) {
+	shared := slices.ContainsFunc(f.answered, func(path []proto.ID) bool { return !disjoint(path, a.stack) })
+	if shared && !cheaper || len(f.answered) == maxAnswers {
+		return
+	}
+	f.answered = append(f.answered, slices.Clone(a.stack))
+	a.turnBack()
+	r.retrace(a)
+}
+
+// passOn broadcasts a reactive ant. A proactive one follows pheromone, unless it has a broadcast
+// left and either finds none, draws the lot to explore, or has broadcasts for all of its way.
+func (r *router) passOn(a *ant) {
+	from := a.source
+	if len(a.stack) > 0 {
+		from = a.stack[len(a.stack)-1]
+	}
+	a.stack = append(a.stack, r.self)
+	a.cost += r.load()
+	if a.errand == proactive {
+		r.hops = r.candidates(a.dest, r.hops[:0], func(via proto.ID) bool { return via == a.source || slices.Contains(a.stack, via) })
+		explores := a.broadcasts > 0 && (len(r.hops) == 0 || a.broadcasts > a.maxHops-a.hops || r.host.Rand().Float64() < r.cfg.explore)
+		if !explores {
+			if len(r.hops) > 0 {
+				r.host.Unicast(r.draw(r.hops), r.encode(a))
+			}
+			return
+		}
+		a.broadcasts--
+	}
+	r.host.Relay(a.source, from, r.encode(a))
+}
+
+// draw chooses among hops, of which there is at least one, in proportion to pheromone (section II.A).
+func (r *router) draw(hops []proto.Hop) proto.ID {
+	if r.cfg.greedyRelays {
+		return strongest(hops).Via
+	}
+	var chosen proto.ID
+	var total float64
+	for _, hop := range hops {
+		if total += hop.Weight; r.host.Rand().Float64()*total <= hop.Weight {
+			chosen = hop.Via
+		}
+	}
+	return chosen
+}
+
+func (r *router) load() float64 { return load(r.host.Backlog(), r.cfg.queueCost) }

@@ -1,0 +1,147 @@
+package hpraam
+
+import (
+	"slices"
+	"time"
+
+	"antrouted/internal/proto"
+)
+
+const (
+	// maxGrowth is the most modules that grow_window adds to a quota.
+	maxGrowth = 256
+	// tolerableDelay is how much a grown queue may add to the shortest round trip.
+	tolerableDelay = 10 * time.Millisecond
+	// maxBackoff is how often a timeout doubles.
+	maxBackoff = 3
+)
+
+// queue is the paper's queue for one neighbour (section IV.C). The modules in it are those
+// of the session's window that point to it.
+type queue struct {
+	via    proto.ID
+	length int     // modules sent and neither acknowledged nor timed out
+	taken  int     // modules since it was last empty: its part of the transaction
+	growth int     // room beyond the quota
+	full   bool    // it has turned a module away since the last acknowledgement
+	turn   float64 // rises by 1/quota with each module; the lowest goes next
+
+	// silences counts timeouts since the last backward ant over it.
+	silences int
+	// acked is the instant of the last acknowledgement over it, and ackedSent when that module was sent.
+	acked, ackedSent        time.Duration
+	rtt, variation, fastest time.Duration
+}
+
+// hasRoom reports whether the queue takes another module.
+func (q *queue) hasRoom(quota int, cfg *params) bool {
+	switch {
+	case cfg.failover && q.silences > 0:
+		return q.length == 0
+	case cfg.slidingWindow:
+		return q.length < quota+q.growth
+	}
+	return q.taken < quota+q.growth
+}
+
+func (q *queue) remove() {
+	if q.length--; q.length == 0 {
+		q.taken = 0 // the transaction is over
+	}
+}
+
+// measure takes in the round trip of a module, as RFC 6298 does, and sizes the queue by it.
+func (q *queue) measure(sent, now time.Duration, freed int, cfg *params) {
+	rtt := max(now-sent, time.Microsecond)
+	if q.rtt == 0 {
+		q.rtt, q.variation, q.fastest = rtt, rtt/2, rtt
+	}
+	q.variation += ((q.rtt - rtt).Abs() - q.variation) / 4
+	q.rtt += (rtt - q.rtt) / 8
+	q.fastest = min(q.fastest, rtt)
+	q.acked, q.ackedSent = now, max(q.ackedSent, sent)
+	switch {
+	case !cfg.growWindow:
+		q.growth = 0
+	case rtt > q.fastest+tolerableDelay:
+		q.growth = max(q.growth-freed, 0)
+	case q.full:
+		q.growth = min(q.growth+freed, maxGrowth)
+	}
+	q.full = false
+}
+
+// due returns the instant at which a module that went into the queue at sent times out.
+func (q *queue) due(sent time.Duration, cfg *params) time.Duration {
+	if !cfg.adaptiveTimeout || q.rtt == 0 {
+		return sent + cfg.resendTimeout
+	}
+	timeout := q.rtt + max(4*q.variation, cfg.minResend)
+	if q.ackedSent <= sent {
+		sent = max(sent, q.acked) // those ahead of it are still arriving, so it is only in line
+	}
+	return sent + max(timeout, min(timeout<<min(q.silences, maxBackoff), cfg.resendTimeout))
+}
+
+func (s *session) find(via proto.ID) *queue {
+	for _, q := range s.queues {
+		if q.via == via {
+			return q
+		}
+	}
+	return nil
+}
+
+// queue returns the queue for a neighbour. A new one displaces those that are empty and lead nowhere.
+func (s *session) queue(via proto.ID) *queue {
+	q := s.find(via)
+	if q == nil {
+		s.queues = slices.DeleteFunc(s.queues, func(q *queue) bool { return q.length == 0 && s.trails.Find(s.dest, q.via) == nil })
+		q = &queue{via: via}
+		s.queues = append(s.queues, q)
+	}
+	return q
+}
+
+// candidates appends the neighbours that modules may go to: the silent ones only if all are.
+func (s *session) candidates(into []proto.Hop) []proto.Hop {
+	hops := s.router.candidates(s.dest, into, func(via proto.ID) bool {
+		q := s.find(via)
+		return s.cfg.failover && q != nil && q.silences > 0
+	})
+	if len(hops) == 0 {
+		return s.router.candidates(s.dest, into, none)
+	}
+	return hops
+}
+
+// deal returns the queue that takes the next module, or nil if none has room.
+// Neighbours above the threshold take turns in proportion to their quotas.
+func (s *session) deal() *queue {
+	s.hops = s.candidates(s.hops[:0])
+	threshold, near := s.bars(s.hops)
+	q, room := s.nextInTurn(near)
+	if q == nil && threshold < near {
+		q, room = s.nextInTurn(threshold)
+	}
+	if q != nil {
+		s.turn = max(s.turn, q.turn) // a queue that was out of use has no turns to make up
+		q.turn = s.turn + 1/float64(room)
+	}
+	return q
+}
+
+func (s *session) nextInTurn(bar float64) (next *queue, nextQuota int) {
+	for _, hop := range s.hops {
+		if hop.Weight < bar {
+			continue
+		}
+		q, room := s.queue(hop.Via), quota(hop.Weight, s.cfg.alpha)
+		if !q.hasRoom(room, s.cfg) {
+			q.full = true
+		} else if next == nil || q.turn < next.turn {
+			next, nextQuota = q, room
+		}
+	}
+	return next, nextQuota
+}

@@ -1,0 +1,58 @@
+package hpraam
+
+import (
+	"antrouted/internal/proto"
+	"antrouted/internal/wire"
+)
+
+// maxTravel is the most links that a payload ant crosses: the longest path, and back along it after a break.
+const maxTravel = 2 * proto.MaxHops
+
+// relay sends a payload ant on along pheromone. One that has lost its route becomes active
+// (section IV.C): its payload waits here while a forward ant searches onward from this node.
+func (r *router) relay(p *proto.Packet, st stamp) {
+	if p.Hops >= maxTravel {
+		r.host.Count("payload_ants_lost")
+		r.host.Discard(p) // its source still has the module
+		return
+	}
+	j, first := r.journey(p.Origin, p.Dest, st.id, st.attempt, p.From)
+	ruledOut := j.Tried
+	switch {
+	case p.Cause == proto.Bounced:
+		r.trails.Remove(p.Dest, p.Failed)
+	case p.Cause == proto.Released:
+		ruledOut = none // the new route may well lead back the way it came
+	case !first:
+		r.weakenLoop(p.Dest, j)
+		j.Try(p.From)
+	}
+	if r.hops = r.candidates(p.Dest, r.hops[:0], ruledOut); len(r.hops) == 0 {
+		r.host.Count("payload_searches")
+		r.host.Wait(p)
+		return
+	}
+	if p.Cause != proto.Received {
+		st.age += r.now() - p.Arrived
+		st.write(p)
+	}
+	to := r.draw(r.hops)
+	j.Try(to)
+	r.host.Forward(p, to)
+}
+
+// weakenLoop halves the pheromone that has led an ant back to this node.
+func (r *router) weakenLoop(dest proto.ID, j *proto.Journey) {
+	r.host.Count("loops")
+	r.trails.Filter(dest, func(t *trail) bool {
+		if j.Tried(t.Via) {
+			t.Pheromone /= 2
+		}
+		return t.Pheromone > 0
+	})
+}
+
+// journey stands in for a payload ant's stack. Each attempt at a module is a journey of its own.
+func (r *router) journey(source, dest proto.ID, id uint32, attempt uint8, from proto.ID) (j *proto.Journey, first bool) {
+	return r.journeys.Visit(&proto.Packet{Packet: wire.Packet{Origin: source, Dest: dest, Seq: id + uint32(attempt)<<24}, From: from})
+}

@@ -1,0 +1,113 @@
+package hpraam
+
+import (
+	"time"
+
+	"antrouted/internal/clock"
+	"antrouted/internal/proto"
+)
+
+// checkQueues sends again what has timed out and gives up what is past the deadline.
+func (s *session) checkQueues() {
+	now := s.now()
+	s.giveUp(now - s.cfg.deadline)
+	s.timeOut(now)
+	s.pump()
+	next := clock.Never
+	if s.waiting.len() > 0 {
+		next = s.waiting.at(0).since + s.cfg.deadline
+	}
+	for i := range s.window.len() {
+		if m := s.window.at(i); m.queue != nil {
+			next = min(next, m.first+s.cfg.deadline, m.queue.due(m.last, s.cfg))
+		} else if m.packet != nil {
+			next = min(next, m.first+s.cfg.deadline)
+		}
+	}
+	if next == clock.Never {
+		return
+	}
+	if s.stuck() {
+		s.search(s.dest, s.cfg.searchInterval)
+	}
+	s.timeout.Reset(min(max(next-now, 0), s.cfg.searchInterval))
+}
+
+// timeOut takes the modules that are due out of their queues. A queue that has had no
+// acknowledgement since such a module went in counts one more silence.
+func (s *session) timeOut(now time.Duration) {
+	for _, q := range s.queues {
+		silent := false
+		for i := 0; i < s.window.len() && q.length > 0; i++ {
+			if m := s.window.at(i); m.queue == q && (silent && s.cfg.failover || q.due(m.last, s.cfg) <= now) {
+				silent = silent || q.acked <= m.last
+				s.unqueue(m)
+			}
+		}
+		if silent {
+			q.silences++
+			q.growth /= 2
+		}
+	}
+}
+
+func (s *session) unqueue(m *module) {
+	m.queue.remove()
+	m.queue = nil
+	s.overdue++
+}
+
+// stuck reports whether no path is known to work. One silence is not enough: a relay may be repairing it.
+func (s *session) stuck() bool {
+	for _, t := range s.trails.To(s.dest) {
+		if q := s.find(t.Via); q == nil || q.silences < 2 {
+			return false
+		}
+	}
+	return true
+}
+
+// giveUp drops the modules first sent, and the packets waiting, since the given instant or longer.
+func (s *session) giveUp(since time.Duration) {
+	why := proto.Expired
+	if len(s.trails.To(s.dest)) == 0 {
+		why = proto.Unreachable
+	}
+	for s.window.len() > 0 && s.window.at(0).first <= since {
+		s.host.Drop(s.finish(s.window.at(0)), why)
+		s.slide()
+	}
+	for s.waiting.len() > 0 && s.waiting.at(0).since <= since {
+		s.kept--
+		s.host.Drop(s.waiting.pop().packet, why)
+	}
+}
+
+func (s *session) close() {
+	s.giveUp(clock.Never)
+	s.timeout.Stop()
+	s.sampler.Stop()
+}
+
+// takeBack handles an ant of this node's own that its first hop did not take, or whose way has
+// led back here. The path is gone, and the module goes into another queue at once.
+func (r *router) takeBack(p *proto.Packet, st stamp) {
+	dest, s := p.Dest, r.sessions.Get(p.Dest)
+	if p.Cause == proto.Bounced {
+		r.trails.Remove(dest, p.Failed)
+	} else {
+		r.trails.Remove(dest, p.From)
+	}
+	r.host.Discard(p)
+	if s == nil || !st.module || st.session != s.number {
+		return
+	}
+	if m := s.open(st.id); m != nil && m.queue != nil && st.attempt == m.attempts-1 {
+		r.trails.Remove(dest, m.queue.via)
+		s.unqueue(m)
+		s.pump()
+		if len(r.trails.To(dest)) == 0 {
+			r.search(dest, floodGap)
+		}
+	}
+}

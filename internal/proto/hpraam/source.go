@@ -1,0 +1,211 @@
+package hpraam
+
+import (
+	"time"
+
+	"antrouted/internal/clock"
+	"antrouted/internal/proto"
+)
+
+// minStanding is the number of waiting packets below which a source never counts as overloaded.
+const minStanding = 32
+
+// session is the source's side of a transfer to one destination (section IV.C).
+type session struct {
+	*router
+	dest   proto.ID
+	number uint16 // random, so that the destination tells this session from one before a restart
+
+	waiting ring[waiter] // packets that no queue has had room for
+	window  ring[module] // modules from the oldest open one on
+	oldest  uint32       // the id of the first in window
+	overdue int          // open modules that are in no queue
+	queues  []*queue
+	turn    float64 // that of the queue last dealt to
+
+	acked   time.Duration // the instant of the last acknowledgement
+	active  bool          // a packet has come since the last proactive ant
+	rounds  int           // proactive ants so far
+	timeout *clock.Timer
+	sampler *clock.Timer
+}
+
+type waiter struct {
+	packet *proto.Packet
+	since  time.Duration
+}
+
+// module is one IP packet of a session. Copies of it travel.
+type module struct {
+	packet      *proto.Packet // nil once it is acknowledged or given up
+	queue       *queue        // nil while it is overdue
+	first, last time.Duration // when it was sent
+	attempts    uint8
+}
+
+// originate takes a packet that starts here.
+func (r *router) originate(p *proto.Packet) {
+	if len(r.trails.To(p.Dest)) == 0 {
+		r.host.Wait(p)
+		return
+	}
+	s := r.session(p.Dest)
+	if s.active = s.sampler.Armed(); !s.active {
+		s.sampler.Reset(r.cfg.proactiveInterval)
+	}
+	switch {
+	case p.IsProbe():
+		r.sendProbe(p)
+	case s.overloaded():
+		r.host.Drop(p, proto.QueueFull)
+	default:
+		r.kept++
+		s.waiting.push(waiter{p, r.now()})
+		s.timeout.Within(r.cfg.deadline)
+		s.pump()
+	}
+}
+
+func (r *router) session(dest proto.ID) *session {
+	s, created := r.sessions.Touch(dest, r.now())
+	if created {
+		*s = session{router: r, dest: dest, number: uint16(r.host.Rand().Uint32()), oldest: r.host.Rand().Uint32()}
+		s.timeout, s.sampler = r.host.Clock().NewTimer(s.checkQueues), r.host.Clock().NewTimer(s.maintain)
+	}
+	return s
+}
+
+// sendProbe sends a forward ant that is no module. Its backward ant renews the pheromone.
+func (r *router) sendProbe(p *proto.Packet) {
+	r.probeID++
+	st := stamp{id: r.probeID}
+	st.write(p)
+	r.hops = r.Weights(p.Dest, r.hops[:0])
+	r.host.Forward(p, r.host.Pick(p, r.hops))
+}
+
+// maintain sends a proactive ant for as long as the session has traffic.
+func (s *session) maintain() {
+	if s.active {
+		s.active = false
+		s.rounds++
+		s.samplePaths(s.dest, s.rounds)
+		s.sampler.Reset(time.Duration(float64(s.cfg.proactiveInterval) * (0.9 + 0.2*s.host.Rand().Float64())))
+	}
+}
+
+// overloaded reports whether to refuse a packet: the buffer is full, or the paths work and it
+// would still wait a third of the deadline. A sender such as TCP slows down only when it loses one.
+func (s *session) overloaded() bool {
+	if s.kept >= maxModules || s.waiting.len() >= s.cfg.sendBuffer {
+		return true
+	}
+	long := s.now() - s.cfg.deadline/3
+	return s.waiting.len() >= minStanding && s.waiting.at(0).since < long && s.acked > long
+}
+
+// pump fills the queues: overdue modules first, since the destination holds others back for them.
+func (s *session) pump() {
+	for i := 0; s.overdue > 0; i++ {
+		if m := s.window.at(i); m.packet != nil && m.queue == nil {
+			q := s.deal()
+			if q == nil {
+				return
+			}
+			s.overdue--
+			s.host.Count("resends")
+			s.send(i, q)
+		}
+	}
+	for s.waiting.len() > 0 && s.window.len() < maxWindow {
+		q := s.deal()
+		if q == nil {
+			return
+		}
+		s.window.push(module{packet: s.waiting.pop().packet, first: s.now()})
+		s.send(s.window.len()-1, q)
+	}
+}
+
+// send attaches the ith module of the window to a forward ant.
+func (s *session) send(i int, q *queue) {
+	m, now := s.window.at(i), s.now()
+	st := stamp{module: true, modules: uint16(i + 1), id: s.oldest + uint32(i), session: s.number, attempt: m.attempts, age: now - m.first}
+	m.queue, m.last = q, now
+	m.attempts++
+	q.length++
+	q.taken++
+	s.timeout.Within(min(q.due(now, s.cfg), m.first+s.cfg.deadline) - now)
+	p := s.host.Copy(m.packet)
+	st.write(p)
+	s.host.Forward(p, q.via)
+}
+
+// open returns a module that is neither acknowledged nor given up, or nil.
+func (s *session) open(id uint32) *module {
+	if i := id - s.oldest; i < uint32(s.window.len()) && s.window.at(int(i)).packet != nil {
+		return s.window.at(int(i))
+	}
+	return nil
+}
+
+// finish takes an open module out of the session and returns its packet.
+func (s *session) finish(m *module) *proto.Packet {
+	if m.queue != nil {
+		m.queue.remove()
+	} else {
+		s.overdue--
+	}
+	p := m.packet
+	*m = module{}
+	s.kept--
+	return p
+}
+
+func (s *session) slide() {
+	for s.window.len() > 0 && s.window.at(0).packet == nil {
+		s.window.pop()
+		s.oldest++
+	}
+}
+
+// onBackward takes any backward ant from the destination as a sign that its path works.
+func (s *session) onBackward(a *ant, from proto.ID) {
+	q := s.queue(from)
+	if q.silences > 0 {
+		q.silences = 0
+		s.timeout.Within(0) // timeouts are short again
+	}
+	if a.acknowledges && a.session == s.number {
+		s.acknowledge(a, q)
+	}
+	s.pump()
+}
+
+// acknowledge deletes the modules that a backward ant names from their queues.
+func (s *session) acknowledge(a *ant, over *queue) {
+	freed, sent := 0, time.Duration(-1)
+	if m := s.open(a.id); m != nil {
+		if a.attempt == 0 {
+			sent = m.first
+		} else if a.attempt == m.attempts-1 {
+			sent = m.last
+		}
+		s.host.Discard(s.finish(m))
+		freed++
+	}
+	// The destination may wait for an id that is not yet sent only if it is the very next.
+	if arrived := a.next - s.oldest; arrived <= uint32(s.window.len()) {
+		for i := range int(arrived) {
+			if m := s.window.at(i); m.packet != nil {
+				s.host.Discard(s.finish(m))
+				freed++
+			}
+		}
+	}
+	s.slide()
+	s.acked = s.now()
+	if sent >= 0 && a.errand == receipt {
+		over.measure(sent, s.now(), freed, s.cfg)
+	}
+}
