@@ -39,7 +39,7 @@ type Host interface {
 	Unicast(to ID, message []byte)
 
 	// Forward sends p to a neighbour. Unless acknowledged, it comes back to Route as Bounced.
-	// So it does if to is no usable neighbour.
+	// So it does, after LinkDown, if to is no usable neighbour.
 	Forward(p *Packet, to ID)
 	// Deliver ends the journey of a packet for this node. Duplicates and probes go no further.
 	Deliver(p *Packet)
