@@ -7,7 +7,8 @@ import (
 )
 
 const (
-	maxFloods = 4096
+	// MaxFloods bounds a Floods.
+	MaxFloods = 4096
 	// floodMemory outlasts every copy of a flood, also one held up for seconds in a radio's queue.
 	floodMemory = 10 * time.Second
 )
@@ -28,7 +29,7 @@ type floodKey struct {
 
 // NewFloods returns an empty memory, which holds at most 4,096 floods for 10 s each.
 func NewFloods[V any](host Host) *Floods[V] {
-	return &Floods[V]{host: host, seen: table.New[floodKey, V](maxFloods), seq: uint16(host.Rand().Uint32())}
+	return &Floods[V]{host: host, seen: table.New[floodKey, V](MaxFloods), seq: uint16(host.Rand().Uint32())}
 }
 
 // Next returns the number for a flood that starts here.

@@ -8,7 +8,8 @@ import (
 )
 
 const (
-	maxJourneys   = 4096
+	// MaxJourneys bounds a Journeys.
+	MaxJourneys   = 4096
 	journeyMemory = 10 * time.Second
 	maxTried      = 8
 )
@@ -17,9 +18,9 @@ const (
 // try each neighbour once, and hand the packet back where it came from.
 type Journey struct {
 	// From is the neighbour that first brought the packet, and zero where it started.
-	From  ID
-	tried [maxTried]ID
-	count int
+	From         ID
+	tried        [maxTried]ID
+	count, round uint8
 }
 
 // Try notes that the packet has been at, or is about to go to, a neighbour.
@@ -43,16 +44,23 @@ type Journeys struct {
 
 // NewJourneys returns an empty memory.
 func NewJourneys(host Host) *Journeys {
-	return &Journeys{host: host, seen: table.New[PacketKey, Journey](maxJourneys)}
+	return &Journeys{host: host, seen: table.New[PacketKey, Journey](MaxJourneys)}
 }
 
 // Visit returns the journey of p, and whether p is here for the first time.
 // A Received packet that is neither first nor Returned has run in a loop.
-func (js *Journeys) Visit(p *Packet) (j *Journey, first bool) {
+func (js *Journeys) Visit(p *Packet) (j *Journey, first bool) { return js.Revisit(p, 0) }
+
+// Revisit is Visit for a packet whose stamp counts the rounds in which it has started over.
+// In a new round it is here for the first time again.
+func (js *Journeys) Revisit(p *Packet, round uint8) (j *Journey, first bool) {
 	now := js.host.Clock().Now()
 	js.seen.Expire(now - journeyMemory)
-	if j, first = js.seen.Touch(p.Key(), now); first && !p.Returned {
-		j.From = p.From
+	j, first = js.seen.Touch(p.Key(), now)
+	if first = first || j.round != round; first {
+		if *j = (Journey{round: round}); !p.Returned {
+			j.From = p.From
+		}
 	}
 	return j, first
 }

@@ -6,12 +6,14 @@ import (
 	"strings"
 
 	"antrouted/internal/proto"
+	"antrouted/internal/proto/ara"
 	"antrouted/internal/proto/hpraam"
 	"antrouted/internal/proto/smart"
 )
 
 // Specs lists every protocol. One line here gives a protocol the daemon, the lab and the common tests.
 var Specs = []*proto.Spec{
+	ara.Spec,
 	smart.Spec,
 	hpraam.Spec,
 }

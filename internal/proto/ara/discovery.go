@@ -1,0 +1,79 @@
+package ara
+
+import (
+	"antrouted/internal/proto"
+	"antrouted/internal/wire"
+)
+
+// bantSlack is how much longer than the forward ant's path a narrow backward ant may find its own.
+const bantSlack distance = 1
+
+// Discover sends a forward ant (section 3.1).
+func (a *colony) Discover(dest proto.ID, attempt int) {
+	a.host.Count(proto.Discoveries)
+	fant := ant{kind: typeFANT, source: a.host.ID(), target: dest, seq: a.ants.Next(), reach: farthest}
+	// A link that works one way only makes the forward ant's path look too short, so later attempts ask for the full flood.
+	if a.narrowBANT && attempt == 0 {
+		fant.reach = 0
+	}
+	a.host.Broadcast(fant.encode())
+}
+
+func (a *colony) Receive(from proto.ID, message []byte) error {
+	r := wire.NewReader(message)
+	switch kind := r.U8(); kind {
+	case typeFANT, typeBANT:
+		if m := readAnt(kind, &r); r.Err() == nil && m.source != a.host.ID() {
+			a.visit(m, from)
+		}
+	case typeRouteError:
+		if dest := r.Node(); r.Err() == nil {
+			a.trails.Remove(dest, from)
+		}
+	}
+	return r.Err()
+}
+
+// visit lets an ant lay its trail. Every copy does, which gives the many paths; only the first goes on.
+func (a *colony) visit(m ant, from proto.ID) {
+	_, first := a.ants.See(m.source, m.seq)
+	if first && a.shortTrails {
+		a.distrustOldTrails(m.source)
+	}
+	t := a.lay(m.source, from)
+	t.Data = m.travelled
+	m.travelled = a.length(t)
+	t.Pheromone = max(t.Pheromone, initial(m.travelled), 2*a.floor)
+	a.host.Found(m.source)
+	if !first {
+		return
+	}
+	switch a.judgeSleep(); {
+	case m.target == a.host.ID():
+		if m.kind == typeFANT {
+			a.answer(m)
+		}
+	case a.asleep() || m.travelled >= farthest:
+	case m.kind == typeBANT && m.reach < farthest && m.travelled+a.nearest(m.target) > m.reach:
+	default:
+		a.host.Relay(m.source, from, m.encode())
+	}
+}
+
+// distrustOldTrails makes the trails that a new ant does not renew a second choice:
+// their neighbours may have moved on.
+func (a *colony) distrustOldTrails(dest proto.ID) {
+	a.trails.Filter(dest, func(t *trail) bool {
+		t.Data = min(t.Data+2, farthest)
+		return true
+	})
+}
+
+// answer destroys a forward ant at its destination and sends the backward ant.
+func (a *colony) answer(fant ant) {
+	bant := ant{kind: typeBANT, source: a.host.ID(), target: fant.source, seq: a.ants.Next(), reach: farthest}
+	if fant.reach == 0 {
+		bant.reach = fant.travelled + bantSlack
+	}
+	a.host.Relay(fant.source, fant.source, bant.encode())
+}

@@ -1,0 +1,105 @@
+package ara
+
+import (
+	"antrouted/internal/proto"
+)
+
+// distance is a path's length in hops, where a poor link counts as several.
+type distance float64
+
+const (
+	// farthest is the longest distance that a message can hold. It also stands for no trail.
+	farthest distance = 255
+	// With short_trails, a trail counts as shortest if it is longer by less than this.
+	shortSlack distance = 0.75
+)
+
+// beyond is what a trail keeps besides pheromone: the distance from its neighbour to the destination.
+type beyond = distance
+
+type trail = proto.Trail[beyond]
+
+// initial is the pheromone that an ant lays after so many hops (section 3.1).
+func initial(hops distance) float64 { return 1 / float64(max(hops, 1)) }
+
+// strengthen is equation 1, up to a ceiling.
+func strengthen(phi, deltaPhi, ceiling float64) float64 { return min(phi+deltaPhi, ceiling) }
+
+// evaporate is equation 2.
+func evaporate(phi, q float64) float64 { return (1 - q) * phi }
+
+// lay returns the trail toward dest over via, new or not, and sees that it will evaporate.
+func (a *colony) lay(dest, via proto.ID) *trail {
+	if !a.evaporating.Armed() {
+		a.evaporating.Reset(a.period)
+	}
+	return a.trails.Lay(dest, via, a.host.Clock().Now())
+}
+
+func (a *colony) evaporateAll() {
+	a.trails.FilterAll(func(t *trail) bool {
+		t.Pheromone = evaporate(t.Pheromone, a.evaporation)
+		return t.Pheromone >= a.floor
+	})
+	if a.judgeSleep(); a.trails.Len() > 0 {
+		a.evaporating.Reset(a.period)
+	}
+}
+
+// judgeSleep applies the sleep period operation of section 3.4.
+func (a *colony) judgeSleep() {
+	if !a.sleep {
+		return
+	}
+	var total float64
+	a.trails.FilterAll(func(t *trail) bool {
+		total += t.Pheromone
+		return true
+	})
+	a.awake = total >= a.sleepBelow
+}
+
+func (a *colony) asleep() bool { return a.sleep && !a.awake }
+
+// length is the distance to the destination along a trail.
+func (a *colony) length(t *trail) distance {
+	neighbor, ok := a.host.Neighbor(t.Via)
+	if !ok {
+		return farthest
+	}
+	return min(t.Data+distance(neighbor.Cost), farthest)
+}
+
+// nearest is the length of the shortest trail to dest.
+func (a *colony) nearest(dest proto.ID) distance {
+	if dest == a.host.ID() {
+		return 0
+	}
+	nearest, trails := farthest, a.trails.To(dest)
+	for i := range trails {
+		nearest = min(nearest, a.length(&trails[i]))
+	}
+	return nearest
+}
+
+// choices appends the neighbours that a packet may take, weighted by pheromone as in
+// the transition probability of section 2.2. Those that it has tried are left out.
+func (a *colony) choices(dest proto.ID, journey *proto.Journey, into []proto.Hop) []proto.Hop {
+	var lengths [proto.MaxTrails]distance
+	nearest, trails := farthest, a.trails.To(dest)
+	for i := range trails {
+		if lengths[i] = a.length(&trails[i]); journey == nil || !journey.Tried(trails[i].Via) {
+			nearest = min(nearest, lengths[i])
+		}
+	}
+	for i, t := range trails {
+		switch {
+		case journey != nil && journey.Tried(t.Via):
+		case a.shortTrails && lengths[i] >= nearest+shortSlack:
+		default:
+			// Link quality enters as section 2.3 suggests: a poor link's pheromone counts for less.
+			into = append(into, proto.Hop{Via: t.Via, Weight: t.Pheromone / float64(max(lengths[i]-t.Data, 1))})
+		}
+	}
+	return into
+}
