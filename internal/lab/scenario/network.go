@@ -80,7 +80,7 @@ func (n *Network) Link(at time.Duration, from, to int) (Quality, bool) {
 	if l := n.listed(from, to); l != nil {
 		return l.Quality, l.Loss < 1
 	}
-	return n.world.Radio, n.index.covers(from) && n.index.covers(to) &&
+	return n.inRange(), n.index.covers(from) && n.index.covers(to) &&
 		n.index.position(at, from).within(n.world.Range, n.index.position(at, to))
 }
 
@@ -100,10 +100,14 @@ func (n *Network) Links(at time.Duration, from int, into []Link) []Link {
 	here := n.index.position(at, from)
 	for _, to := range n.index.candidates(at, from) {
 		if here.within(n.world.Range, n.index.position(at, to)) && n.open(at, from, to) && n.listed(from, to) == nil {
-			into = append(into, Link{From: from, To: to, Quality: n.world.Radio})
+			into = append(into, Link{From: from, To: to, Quality: n.inRange()})
 		}
 	}
 	return into
+}
+
+func (n *Network) inRange() Quality {
+	return Quality{Loss: n.world.Radio.Loss, Delay: n.world.Radio.Delay}
 }
 
 func (n *Network) open(at time.Duration, from, to int) bool {

@@ -23,7 +23,7 @@ type World struct {
 	Nodes    []Node
 	// Range in metres joins any two located nodes that are no farther apart. Zero joins none.
 	Range float64
-	// Radio is the quality of the links that Range makes.
+	// Radio has the loss and delay of the links that Range makes, and the rate of the shared air.
 	Radio Quality
 	// Links exist wherever their nodes are, and win over Range. Each has one direction.
 	Links []Link
@@ -135,7 +135,7 @@ type Quality struct {
 	Loss float64
 	// Delay comes on top of the frame's airtime.
 	Delay time.Duration
-	// Rate is in bits a second, and never zero.
+	// Rate is in bits a second. A link that has one is a channel of its own, and any other shares the air.
 	Rate float64
 }
 

@@ -1,0 +1,99 @@
+package scenario
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Fact is one line of a scenario's description.
+type Fact struct {
+	Topic, Text string
+	// Flags are those that change it.
+	Flags string
+}
+
+// Size returns the number of nodes.
+func (s *Scenario) Size() int { return len(s.roster().names) }
+
+// Describe says what will run, the defaults that were filled in included.
+func (s *Scenario) Describe() []Fact {
+	facts := []Fact{{"scenario", fmt.Sprintf("%s: %s, %v", s.Name, count(s.Size(), "node"), s.Duration), "-duration"}}
+	if s.Count > 0 {
+		facts[0].Flags = "-nodes -duration"
+	}
+	if len(s.Notes) > 0 {
+		facts = append(facts, Fact{Topic: "read as", Text: strings.Join(s.Notes, "; ")})
+	}
+	if s.Movement.Model != "" {
+		facts = append(facts, s.Movement.describe())
+	}
+	facts = append(facts, s.describeRadio(), s.describeFlows())
+	if len(s.Events) > 0 {
+		facts = append(facts, Fact{Topic: "events", Text: count(len(s.Events), "timed event")})
+	}
+	return facts
+}
+
+func (m *MovementSpec) describe() Fact {
+	area := fmt.Sprintf("%.0f × %.0f m", m.Width, m.Height)
+	switch m.Model {
+	case Trace:
+		return Fact{"movement", "from the trace", ""}
+	case Line, Grid:
+		return Fact{"movement", fmt.Sprintf("none, on a %s with %s m between nodes", m.Model, number(m.Spacing)), "-movement"}
+	case Static:
+		return Fact{"movement", "none, at given places or anywhere in " + area, "-movement -area"}
+	case GaussMarkov:
+		return Fact{"movement", fmt.Sprintf("Gauss-Markov in %s, about %s m/s", area, number(*m.Speed)), "-area -speed"}
+	}
+	return Fact{"movement", fmt.Sprintf("random waypoint in %s, %s m/s, pauses of %s s", area,
+		interval(m.MinSpeed, *m.Speed), interval(m.MinPause, m.Pause)), "-area -speed -pause"}
+}
+
+func interval[T ~float64](least *T, most T) string {
+	if or(least, most) == most {
+		return number(float64(most))
+	}
+	return number(float64(*least)) + " to " + number(float64(most))
+}
+
+func (s *Scenario) describeRadio() Fact {
+	var parts []string
+	flags := "-rate -loss"
+	if s.Radio.Range > 0 {
+		parts, flags = append(parts, fmt.Sprintf("range %s m", number(s.Radio.Range))), "-range "+flags
+	}
+	if len(s.Links) > 0 {
+		lossy := 0
+		for _, l := range s.Links {
+			if or(l.Loss, 0)+or(l.Back.Loss, 0) > 0 {
+				lossy++
+			}
+		}
+		parts = append(parts, fmt.Sprintf("%s (%d with a loss of their own)", count(len(s.Links), "link"), lossy))
+	}
+	parts = append(parts, s.Radio.Rate.String())
+	if s.Radio.Loss > 0 {
+		parts = append(parts, "loss "+number(s.Radio.Loss))
+	}
+	return Fact{"radio", strings.Join(parts, ", "), flags}
+}
+
+func (s *Scenario) describeFlows() Fact {
+	var parts []string
+	if len(s.Flows) > 0 {
+		parts = append(parts, fmt.Sprintf("%d as listed", len(s.Flows)))
+	}
+	if t := s.Traffic; *t.Flows > 0 || len(s.Flows) == 0 {
+		between := map[string]string{"random": "random nodes", "ends": "the ends"}[t.Between]
+		parts = append(parts, fmt.Sprintf("%d between %s, each %s packets/s of %d bytes from %v on", *t.Flows, between, number(t.Load), t.Size, t.Start))
+	}
+	return Fact{"flows", strings.Join(parts, "; "), "-flows -load -size"}
+}
+
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
