@@ -1,0 +1,106 @@
+package clar
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"antrouted/internal/proto"
+)
+
+func flag(b bool) float64 { return float64(bits(b)) }
+
+// Routes implements proto.Protocol.
+func (n *node) Routes() (routes []proto.RouteInfo) {
+	for dest, r := range n.routes.All() {
+		own := n.labelOf(r).cost
+		if math.IsInf(own, 1) {
+			continue
+		}
+		info := proto.RouteInfo{Dest: dest, Values: map[string]float64{"distance": own}}
+		links := n.available(r, own)
+		most := maxima(links)
+		anyOpen := slices.ContainsFunc(links, func(l link) bool { return !blocked(l.level, most) })
+		for _, l := range links {
+			info.Hops = append(info.Hops, proto.HopInfo{
+				Via:   l.via,
+				Share: (flag(choose(red, links).via == l.via) + flag(choose(blue, links).via == l.via)) / 2,
+				Values: map[string]float64{
+					"red": l.level[red], "blue": l.level[blue], "cost": l.cost, "blocked": flag(anyOpen && blocked(l.level, most)),
+				},
+			})
+		}
+		routes = append(routes, info)
+	}
+	slices.SortFunc(routes, func(a, b proto.RouteInfo) int { return cmp.Compare(a.Dest, b.Dest) })
+	return routes
+}
+
+func role(id, head proto.ID, gateway bool) string {
+	switch {
+	case head == 0:
+		return "undecided"
+	case head == id:
+		return "head"
+	case gateway:
+		return "gateway"
+	default:
+		return "member"
+	}
+}
+
+// Cluster implements proto.Protocol.
+func (n *node) Cluster() *proto.ClusterInfo {
+	m := n.merits
+	if !n.weighed {
+		m = n.guess()
+	}
+	info := &proto.ClusterInfo{Role: role(n.id, n.place.head, n.isGateway), Head: n.place.head, Values: map[string]float64{
+		"weight": m.weight(), "trust": m.trust, "degree": m.degree, "stability": m.stability, "battery": m.battery,
+		"dominating": flag(n.dominating), "hops": float64(n.place.depth),
+	}}
+	if n.isHead() {
+		info.Members = n.describeMembers()
+	} else if n.place.head != 0 {
+		info.Members = n.describeFellows()
+	}
+	slices.SortFunc(info.Members, func(a, b proto.MemberInfo) int { return cmp.Compare(a.ID, b.ID) })
+	return info
+}
+
+func describe(p profile, hops int) map[string]float64 {
+	return map[string]float64{"weight": p.weight, "dominating": flag(p.dominating), "hops": float64(hops)}
+}
+
+func (n *node) describeMembers() (members []proto.MemberInfo) {
+	own := n.host.Sensors()
+	for id, e := range n.members.All() {
+		values := describe(e.profile, len(e.path))
+		if own.Located && e.located {
+			values["sector"] = float64(sector(own.Position, e.position))
+		}
+		members = append(members, proto.MemberInfo{ID: id, Role: role(id, n.id, e.gateway), Values: values})
+	}
+	return members
+}
+
+// describeFellows lists what a member knows of its cluster: the head, the gateways and its own neighbours.
+func (n *node) describeFellows() []proto.MemberInfo {
+	head := n.place.head
+	members := []proto.MemberInfo{{ID: head, Role: "head", Values: map[string]float64{"weight": n.place.headWeight, "hops": 0}}}
+	var gateways []proto.ID
+	if n.heard != nil {
+		gateways = n.heard.gateways
+	}
+	for id, p := range n.peers.All() {
+		if p.standing.head == head && id != head {
+			members = append(members, proto.MemberInfo{ID: id, Role: role(id, head, slices.Contains(gateways, id)), Values: describe(p.profile, p.standing.depth)})
+		}
+	}
+	for _, id := range gateways {
+		if id != n.id && n.peers.Get(id) == nil {
+			members = append(members, proto.MemberInfo{ID: id, Role: "gateway"})
+		}
+	}
+	return members
+}

@@ -1,0 +1,331 @@
+package clar
+
+import (
+	"time"
+
+	"antrouted/internal/proto"
+	"antrouted/internal/wire"
+)
+
+// The first byte of a control message. docs/clar.md has the layouts.
+const (
+	typeNeighborRequest = 1 + iota
+	typeNeighborAck
+	typeMonitorRequest
+	typeReceipt
+	typeVerdict
+	typeFindNeighbor
+	typeClusterAck
+	typeHandover
+	typeAdvertisement
+	typeReport
+	typeRouteRequest
+	typeRouteAck
+	typeDistance
+)
+
+type message interface {
+	// encode writes the type too; decode starts after it.
+	encode(w wire.Writer) wire.Writer
+	decode(r *wire.Reader)
+	handle(n *node, from proto.ID)
+}
+
+var blanks = map[uint8]func() message{
+	typeNeighborRequest: func() message { return &hello{} },
+	typeNeighborAck:     func() message { return &hello{isAck: true} },
+	typeMonitorRequest:  func() message { return &monitorRequest{} },
+	typeReceipt:         func() message { return &receipt{} },
+	typeVerdict:         func() message { return &verdict{} },
+	typeFindNeighbor:    func() message { return &findNeighbor{} },
+	typeClusterAck:      func() message { return &clusterAck{} },
+	typeHandover:        func() message { return &handover{} },
+	typeAdvertisement:   func() message { return &advertisement{} },
+	typeReport:          func() message { return &report{} },
+	typeRouteRequest:    func() message { return &routeRequest{} },
+	typeRouteAck:        func() message { return &routeAck{} },
+	typeDistance:        func() message { return &distance{} },
+}
+
+// decode returns nil for a message that is malformed, or of a type that a later version added.
+func decode(b []byte) (message, error) {
+	r := wire.NewReader(b)
+	blank := blanks[r.U8()]
+	if blank == nil {
+		return nil, r.Err()
+	}
+	m := blank()
+	if m.decode(&r); r.Err() != nil {
+		return nil, r.Err()
+	}
+	return m, nil
+}
+
+// hello is a NEIGHBOURREQUEST or its ACK.
+type hello struct {
+	isAck, wantsAck bool
+	seq             uint16
+	// interval is the longest time until the sender's next NEIGHBOURREQUEST.
+	interval time.Duration
+	standing standing
+	profile  profile
+}
+
+func (m *hello) encode(w wire.Writer) wire.Writer {
+	w = w.U8(typeNeighborRequest + bits(m.isAck)).U8(bits(m.wantsAck)).U16(m.seq).U16(ticks(m.interval))
+	return m.profile.encode(m.standing.encode(w))
+}
+
+func (m *hello) decode(r *wire.Reader) {
+	readBits(r, &m.wantsAck)
+	m.seq, m.interval = r.U16(), readTicks(r)
+	r.Require(m.interval > 0)
+	m.standing.decode(r)
+	m.profile.decode(r)
+}
+
+// monitorRequest asks a neighbour to be the sender's Monitor.
+type monitorRequest struct {
+	seq      uint16
+	newcomer bool
+	battery  float64
+	degree   int
+	// changes counts the neighbours gained and lost during span.
+	changes   int
+	span      time.Duration
+	neighbors []listed
+}
+
+type listed struct {
+	id     proto.ID
+	weight float64
+	drift  drift
+}
+
+func (m *monitorRequest) encode(w wire.Writer) wire.Writer {
+	w = w.U8(typeMonitorRequest).U16(m.seq).U8(bits(m.newcomer)).U16(scaled(m.battery, fractionUnit)).
+		U8(uint8(m.degree)).U8(uint8(min(m.changes, 255))).U16(ticks(m.span)).U8(uint8(len(m.neighbors)))
+	for _, l := range m.neighbors {
+		w = w.ID(l.id).U16(scaled(l.weight, fractionUnit)).
+			U16(scaled(l.drift.before, metreUnit)).U16(scaled(l.drift.after, metreUnit)).U16(ticks(l.drift.span))
+	}
+	return w
+}
+
+func (m *monitorRequest) decode(r *wire.Reader) {
+	m.seq = r.U16()
+	readBits(r, &m.newcomer)
+	m.battery, m.degree, m.changes, m.span = readFraction(r, 1), int(r.U8()), int(r.U8()), readTicks(r)
+	count := int(r.U8())
+	r.Require(count <= maxListed)
+	for i := 0; i < count && r.Err() == nil; i++ {
+		m.neighbors = append(m.neighbors, listed{r.Node(), readFraction(r, maxWeight),
+			drift{float64(r.U16()) / metreUnit, float64(r.U16()) / metreUnit, readTicks(r)}})
+	}
+}
+
+// receipt tells a Monitor that a trial came through its subject.
+type receipt struct {
+	monitor, subject proto.ID
+	seq              uint16
+	trial            uint8
+}
+
+func (m *receipt) encode(w wire.Writer) wire.Writer {
+	return w.U8(typeReceipt).ID(m.monitor).ID(m.subject).U16(m.seq).U8(m.trial)
+}
+
+func (m *receipt) decode(r *wire.Reader) {
+	*m = receipt{r.Node(), r.Node(), r.U16(), r.U8()}
+	r.Require(m.trial < maxTrials)
+}
+
+// verdict gives a node its weight, as the four parts, and its status.
+type verdict struct {
+	seq        uint16
+	dominating bool
+	merits
+}
+
+func (m *verdict) encode(w wire.Writer) wire.Writer {
+	return w.U8(typeVerdict).U16(m.seq).U8(bits(m.dominating)).U16(scaled(m.trust, fractionUnit)).
+		U16(scaled(m.degree, fractionUnit)).U16(scaled(m.stability, fractionUnit)).U16(scaled(m.battery, fractionUnit))
+}
+
+func (m *verdict) decode(r *wire.Reader) {
+	m.seq = r.U16()
+	readBits(r, &m.dominating)
+	m.merits = merits{readFraction(r, 1), readFraction(r, 1), readFraction(r, 1), readFraction(r, 1)}
+}
+
+// findNeighbor is FINDNEIGHBOUR. The length of path is its hop count.
+type findNeighbor struct {
+	seq       uint16
+	initiator proto.ID
+	path      []proto.ID
+}
+
+func (m *findNeighbor) encode(w wire.Writer) wire.Writer {
+	return w.U8(typeFindNeighbor).U16(m.seq).ID(m.initiator).IDs(m.path)
+}
+
+func (m *findNeighbor) decode(r *wire.Reader) {
+	*m = findNeighbor{r.U16(), r.Node(), readPath(r, 0, maxRadius-1)}
+}
+
+// clusterAck answers FINDNEIGHBOUR, back along the member's path.
+type clusterAck struct {
+	seq       uint16
+	initiator proto.ID
+	member    member
+}
+
+func (m *clusterAck) encode(w wire.Writer) wire.Writer {
+	return m.member.encode(w.U8(typeClusterAck).U16(m.seq).ID(m.initiator))
+}
+
+func (m *clusterAck) decode(r *wire.Reader) {
+	m.seq, m.initiator = r.U16(), r.Node()
+	m.member.decode(r)
+}
+
+// handover makes the last node of path a head, and gives it the giver's members.
+type handover struct {
+	giver   proto.ID
+	path    []proto.ID
+	members []member
+}
+
+// encode leaves out the members that do not fit. They report to the new head by themselves.
+func (m *handover) encode(w wire.Writer) wire.Writer {
+	w = w.U8(typeHandover).ID(m.giver).IDs(m.path).U8(0)
+	count := len(w) - 1
+	for i := range m.members {
+		longer := m.members[i].encode(w)
+		if len(longer) > proto.MaxMessage {
+			break
+		}
+		w = longer
+		w[count]++
+	}
+	return w
+}
+
+func (m *handover) decode(r *wire.Reader) {
+	m.giver, m.path = r.Node(), readPath(r, 1, maxRadius)
+	for count := r.U8(); count > 0 && r.Err() == nil; count-- {
+		var one member
+		one.decode(r)
+		m.members = append(m.members, one)
+	}
+}
+
+// advertisement spreads a head's identity and its choice of gateways through its cluster.
+type advertisement struct {
+	seq uint16
+	// standing is that of the node that sends this copy.
+	standing standing
+	// connectors are the members on the way from the head to a gateway.
+	gateways, connectors []proto.ID
+}
+
+func (m *advertisement) encode(w wire.Writer) wire.Writer {
+	return m.standing.encode(w.U8(typeAdvertisement).U16(m.seq)).IDs(m.gateways).IDs(m.connectors)
+}
+
+func (m *advertisement) decode(r *wire.Reader) {
+	m.seq = r.U16()
+	m.standing.decode(r)
+	r.Require(m.standing.head != 0)
+	m.gateways, m.connectors = r.IDs(nil, maxNamed), r.IDs(nil, maxNamed)
+}
+
+// report climbs to the head named to, and each relay puts itself at the front of the member's path.
+type report struct {
+	to proto.ID
+	// takeover says that the member is head now and wants the lists.
+	takeover bool
+	member   member
+}
+
+func (m *report) encode(w wire.Writer) wire.Writer {
+	return m.member.encode(w.U8(typeReport).ID(m.to).U8(bits(m.takeover)))
+}
+
+func (m *report) decode(r *wire.Reader) {
+	m.to = r.Node()
+	readBits(r, &m.takeover)
+	m.member.decode(r)
+}
+
+// leg is the part of its way that a ROUTEREQUEST is on.
+type leg uint8
+
+const (
+	legUp     leg = iota // from the source or a gateway to its head
+	legOut               // from a head to its gateways, and on to those of adjacent clusters
+	legInside            // from the destination's head to the destination
+	legLast              // from a neighbour of the destination to the destination
+	legWide              // through every node
+)
+
+// routeRequest is ROUTEREQUEST.
+type routeRequest struct {
+	leg          leg
+	origin, dest proto.ID
+	seq          uint16
+	// head is that of the sender, and cost its distance from the origin.
+	head proto.ID
+	cost float64
+}
+
+func (m *routeRequest) encode(w wire.Writer) wire.Writer {
+	return w.U8(typeRouteRequest).U8(uint8(m.leg)).ID(m.origin).ID(m.dest).U16(m.seq).ID(m.head).U16(scaled(m.cost, costUnit))
+}
+
+func (m *routeRequest) decode(r *wire.Reader) {
+	*m = routeRequest{leg(r.U8()), r.Node(), r.Node(), r.U16(), r.ID(), readCost(r)}
+	r.Require(m.leg <= legWide && m.origin != m.dest)
+}
+
+// label says how far a node is from a destination, as of one answer by that destination.
+type label struct {
+	generation uint16
+	cost       float64
+}
+
+func (l label) encode(w wire.Writer) wire.Writer {
+	return w.U16(l.generation).U16(scaled(l.cost, costUnit))
+}
+
+func readLabel(r *wire.Reader) label { return label{r.U16(), readCost(r)} }
+
+// routeAck answers the ROUTEREQUEST that origin numbered seq.
+type routeAck struct {
+	origin, dest proto.ID
+	seq          uint16
+	label        label
+}
+
+func (m *routeAck) encode(w wire.Writer) wire.Writer {
+	return m.label.encode(w.U8(typeRouteAck).ID(m.origin).ID(m.dest).U16(m.seq))
+}
+
+func (m *routeAck) decode(r *wire.Reader) { *m = routeAck{r.Node(), r.Node(), r.U16(), readLabel(r)} }
+
+// distance tells the neighbours the sender's label, so that their ants know who is closer.
+type distance struct {
+	dest  proto.ID
+	label label
+	// spread is the number of further hops that it travels.
+	spread uint8
+}
+
+func (m *distance) encode(w wire.Writer) wire.Writer {
+	return m.label.encode(w.U8(typeDistance).ID(m.dest)).U8(m.spread)
+}
+
+func (m *distance) decode(r *wire.Reader) {
+	*m = distance{r.Node(), readLabel(r), r.U8()}
+	r.Require(m.spread < maxRadius)
+}

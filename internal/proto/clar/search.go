@@ -1,0 +1,223 @@
+package clar
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"antrouted/internal/proto"
+)
+
+const (
+	// borderDelay is how long a plain member leaves a request from another cluster to the gateways.
+	borderDelay = 15 * time.Millisecond
+	// insideWait is how long a head waits, for each hop of the radius, for a member to answer before it asks the gateways.
+	insideWait = 25 * time.Millisecond
+	// maxAcks bounds the ACKs that one node sends for one request.
+	maxAcks = 3
+	// wideAttempt is the first attempt of a discovery that wide_search applies to.
+	wideAttempt = 1
+)
+
+// search is what a node remembers of one ROUTEREQUEST.
+type search struct {
+	// back is the neighbour that the ACK goes to, cost the distance from the origin over it, and spare the next best.
+	back, spare proto.ID
+	cost        float64
+	// did has a bit for each leg that the node has sent the request on.
+	did uint8
+	// known says that the node's head has the request, and waiting that a timer will pass it there.
+	known, waiting bool
+	// answered holds, at the destination, the neighbours that got an ACK of the given generation.
+	answered   [maxAcks]proto.ID
+	generation uint16
+	acks       int
+}
+
+// once reports whether the leg is still to do, and marks it as done.
+func (s *search) once(l leg) bool {
+	done := s.did&(1<<l) != 0
+	s.did |= 1 << l
+	return !done
+}
+
+// Discover is Route-Cluster step 2: the source tells its head.
+func (n *node) Discover(dest proto.ID, attempt int) {
+	m := routeRequest{origin: n.id, dest: dest, seq: n.searches.Next()}
+	wide := n.cfg.wideSearch && (attempt >= wideAttempt || n.place.head == 0)
+	if !wide && n.place.head == 0 {
+		return
+	}
+	s, _ := n.searches.See(m.origin, m.seq)
+	n.host.Count(proto.Discoveries)
+	if wide {
+		n.host.Count("wide_searches")
+		n.spread(m, s, legWide)
+	} else if !n.handToDest(m, s) {
+		n.climb(m, s)
+	}
+}
+
+// handle is Gateway-route steps 1 to 3.
+func (m *routeRequest) handle(n *node, from proto.ID) {
+	cost := m.cost + n.linkCost(from)
+	if math.IsInf(cost, 1) {
+		return
+	}
+	s, _ := n.searches.See(m.origin, m.seq)
+	ours := m.head == n.place.head && m.head != 0
+	involved := m.leg == legUp || m.leg == legWide || m.leg == legOut && (!ours || n.isGateway || n.isConnector) ||
+		m.leg == legInside && ours
+	if m.origin != n.id && (involved || n.cfg.shortcuts || m.dest == n.id) {
+		s.noteWayBack(from, cost, n.cfg.shortcuts)
+	}
+	if m.dest == n.id && (n.cfg.shortcuts || n.isHead() || m.leg == legWide || ours && m.leg != legUp) {
+		n.answer(m, s, from, cost)
+		return
+	}
+	if s.known = s.known || ours && m.leg != legUp; m.leg == legWide {
+		n.spread(*m, s, legWide)
+	} else if m.leg != legLast && !n.handToDest(*m, s) && involved {
+		n.carry(*m, s, ours)
+	}
+}
+
+// noteWayBack keeps the first copy's sender, or with cheapest that of the cheapest copy.
+func (s *search) noteWayBack(from proto.ID, cost float64, cheapest bool) {
+	switch {
+	case s.back == 0 || cheapest && cost < s.cost:
+		s.back, s.spare, s.cost = from, s.back, cost
+	case from != s.back && cost < s.cost+1:
+		s.spare = from
+	}
+}
+
+// carry does this node's part on the way from head to gateway to gateway to head.
+func (n *node) carry(m routeRequest, s *search, ours bool) {
+	switch {
+	case m.leg == legInside:
+		if n.place.depth < n.cfg.radius-1 || n.place.depth < n.cfg.radius && n.usable(m.dest) {
+			n.spread(m, s, legInside)
+		}
+	case m.leg == legOut && ours:
+		n.spread(m, s, legOut)
+	case m.leg == legUp || n.isHead():
+		n.climb(m, s)
+	case s.known || s.waiting:
+	case n.isGateway:
+		n.climb(m, s)
+	default:
+		s.waiting = true
+		n.clock.After(borderDelay+n.random(borderDelay), func() {
+			if s, first := n.searches.See(m.origin, m.seq); !first && !s.known {
+				n.climb(m, s)
+			}
+		})
+	}
+}
+
+// climb takes a request one hop toward the head. There it is Route-Cluster step 3.
+func (n *node) climb(m routeRequest, s *search) {
+	switch {
+	case !s.once(legUp):
+	case n.parent != 0:
+		n.unicast(n.parent, n.onLeg(m, s, legUp))
+	case n.members.Get(m.dest) != nil:
+		n.spread(m, s, legInside)
+		asked := n.now()
+		n.clock.After(insideWait*time.Duration(n.cfg.radius), func() {
+			if r := n.routes.Get(m.dest); r == nil || r.since < asked {
+				s, _ := n.searches.See(m.origin, m.seq)
+				n.spread(m, s, legOut)
+			}
+		})
+	case n.isHead() || n.cfg.wideSearch:
+		n.spread(m, s, legOut)
+	}
+}
+
+// handToDest passes a request straight to its destination if that is a neighbour.
+func (n *node) handToDest(m routeRequest, s *search) bool {
+	if !n.cfg.shortcuts || !n.usable(m.dest) {
+		return false
+	}
+	if s.once(legLast) {
+		n.unicast(m.dest, n.onLeg(m, s, legLast))
+	}
+	return true
+}
+
+func (n *node) spread(m routeRequest, s *search, l leg) {
+	switch {
+	case !s.once(l):
+	case s.back == 0:
+		n.broadcast(n.onLeg(m, s, l))
+	default:
+		n.host.Relay(m.origin, s.back, n.encoded(n.onLeg(m, s, l)))
+	}
+}
+
+func (n *node) onLeg(m routeRequest, s *search, l leg) *routeRequest {
+	m.leg, m.head, m.cost = l, n.place.head, s.cost
+	return &m
+}
+
+// requestFailed tries again with what the node knows now that the link is gone.
+func (n *node) requestFailed(m *routeRequest) {
+	s, first := n.searches.See(m.origin, m.seq)
+	if first {
+		return
+	}
+	s.did &^= 1 << legUp
+	if n.isGateway || n.isConnector {
+		n.spread(*m, s, legOut)
+	}
+	n.climb(*m, s)
+}
+
+// answer is Gateway-route step 4. With shortcuts, a later copy that came as cheaply gets an ACK too.
+func (n *node) answer(m *routeRequest, s *search, from proto.ID, cost float64) {
+	to := s.back
+	if s.acks == 0 {
+		s.generation = n.nextGeneration()
+		n.broadcast(&distance{dest: n.id, label: label{generation: s.generation}, spread: uint8(n.cfg.radius - 1)})
+	} else if to = from; !n.cfg.shortcuts || s.acks == maxAcks || cost > s.cost+slack || slices.Contains(s.answered[:], from) {
+		return
+	}
+	s.answered[s.acks] = to
+	s.acks++
+	n.unicast(to, &routeAck{origin: m.origin, dest: n.id, seq: m.seq, label: label{generation: s.generation}})
+}
+
+// handle records the route and passes the ACK back the way that the request came.
+func (m *routeAck) handle(n *node, from proto.ID) {
+	s, first := n.searches.See(m.origin, m.seq)
+	if first || m.dest == n.id {
+		return
+	}
+	r := n.learn(m.dest, from, m.label)
+	if r == nil {
+		return
+	}
+	if n.cfg.shortcuts {
+		n.tellDistance(m.dest, r, 1)
+	}
+	if m.origin != n.id && s.acks == 0 {
+		n.passAck(m, s, r)
+	}
+}
+
+func (n *node) passAck(m *routeAck, s *search, r *route) {
+	if m.label = n.labelOf(r); s.back != 0 && s.acks < maxAcks && !math.IsInf(m.label.cost, 1) {
+		s.acks++
+		n.unicast(s.back, m)
+	}
+}
+
+func (n *node) routeAckFailed(m *routeAck, to proto.ID) {
+	s, _ := n.searches.See(m.origin, m.seq)
+	if r := n.routes.Get(m.dest); r != nil && s.back == to {
+		s.back, s.spare = s.spare, 0
+		n.passAck(m, s, r)
+	}
+}

@@ -1,0 +1,53 @@
+package clar
+
+import "antrouted/internal/wire"
+
+// color is a colony of ants, and the index of its pheromone.
+type color uint8
+
+const (
+	red color = iota
+	blue
+)
+
+const (
+	stampLen = 5
+
+	stampBlue  = 0x01
+	stampTrial = 0x02
+	// The two bits from here up count an ant's missteps.
+	missteps    = 2
+	maxMissteps = 3
+)
+
+// stamp makes a packet an ant, or a Monitor's trial.
+type stamp struct {
+	color color
+	// missteps counts the hops that brought the ant no closer. Every loop has one.
+	missteps uint8
+	// label is that of the node that sent the ant here.
+	label label
+
+	isTrial bool
+	// seq is that of the request to the Monitor, and trial counts from 0.
+	seq   uint16
+	trial uint8
+}
+
+func (s *stamp) encode(w wire.Writer) wire.Writer {
+	if s.isTrial {
+		return w.U8(stampTrial).U16(s.seq).U8(s.trial)
+	}
+	return s.label.encode(w.U8(uint8(s.color) | s.missteps<<missteps))
+}
+
+func decodeStamp(b []byte) (s stamp, err error) {
+	r := wire.NewReader(b)
+	if flags := r.U8(); flags&stampTrial != 0 {
+		s = stamp{isTrial: true, seq: r.U16(), trial: r.U8()}
+		r.Require(s.trial < maxTrials)
+	} else {
+		s = stamp{color: color(flags & stampBlue), missteps: flags >> missteps & maxMissteps, label: readLabel(&r)}
+	}
+	return s, r.Err()
+}
