@@ -122,7 +122,7 @@ func New(cfg Config, nodes int, topology Topology, listener Listener, seed uint6
 	m := &Medium{cfg: cfg, topology: topology, listener: listener, stations: make([]station, nodes),
 		rand: rand.New(rand.NewPCG(seed, 1))}
 	for i := range m.stations {
-		m.stations[i].air = channel{from: i, only: shared}
+		m.stations[i].air = channel{from: i, only: shared, busy: -difs}
 	}
 	return m
 }

@@ -1,0 +1,313 @@
+// Runs ns-3's 802.11 for antlab, in lockstep over standard input and output.
+// record.go describes the records; the two files change together.
+//
+// usage: driver NODES SEED RANGE LOSS WIFI_MODE PROTOCOL OVERHEAR
+// With the PROTOCOL "none" the nodes are bare radios. Otherwise they have ns-3's IP stack and that routing.
+
+#include <ns3/aodv-module.h>
+#include <ns3/core-module.h>
+#include <ns3/dsdv-module.h>
+#include <ns3/internet-module.h>
+#include <ns3/mobility-module.h>
+#include <ns3/network-module.h>
+#include <ns3/olsr-module.h>
+#include <ns3/propagation-module.h>
+#include <ns3/wifi-module.h>
+
+#include <cstdio>
+#include <cstring>
+#include <map>
+#include <set>
+#include <unordered_map>
+#include <vector>
+
+using namespace ns3;
+
+namespace {
+
+using Bytes = std::vector<uint8_t>;
+using Pair = std::pair<int, int>;
+
+enum Kind : int32_t {
+  kWaypoint, kLink, kCut, kPower, kSend, kDatagram, kStep, kRun,  // commands
+  kReceived, kAcked, kUnacked, kOverflow, kTransmitted, kDelivered, kDone  // reports
+};
+
+struct Record {
+  int64_t at;
+  int32_t kind, node, other, length;
+};
+
+constexpr size_t kEthernetLen = 14;
+constexpr uint16_t kPort = 9000;
+constexpr uint32_t kFirstAddress = 0x0a000001;
+constexpr double kUnheardDbm = -1000;
+// A step goes on for this long after its first report, so that all receivers of a frame share one step.
+constexpr int64_t kGatherNs = 2000;
+
+// Agenda is ns-3's event queue, with a way to see the next event.
+class Agenda : public MapScheduler {
+ public:
+  static inline Agenda* current = nullptr;
+  Agenda() { current = this; }
+  static TypeId GetTypeId() {
+    static TypeId id = TypeId("antlab::Agenda").SetParent<MapScheduler>().AddConstructor<Agenda>();
+    return id;
+  }
+};
+
+// Reach lets a frame through at full strength or not at all, by the scenario's range, links and events.
+class Reach : public PropagationLossModel {
+ public:
+  struct Station {
+    bool located = false, on = true;
+  };
+  double range = 0, loss = 0;
+  std::vector<Station> stations;
+  std::unordered_map<const MobilityModel*, int> index;
+  std::map<Pair, double> links;  // their loss
+  std::set<Pair> cut;
+
+ private:
+  Ptr<UniformRandomVariable> chance = CreateObject<UniformRandomVariable>();
+
+  double DoCalcRxPower(double dbm, Ptr<MobilityModel> a, Ptr<MobilityModel> b) const override {
+    const int from = index.at(PeekPointer(a)), to = index.at(PeekPointer(b));
+    if (!stations[from].on || !stations[to].on || cut.count(std::minmax(from, to))) return kUnheardDbm;
+    double lost = loss;
+    if (auto link = links.find({from, to}); link != links.end()) {
+      lost = link->second;
+    } else if (range == 0 || !stations[from].located || !stations[to].located || a->GetDistanceFrom(b) > range) {
+      return kUnheardDbm;
+    }
+    return lost > 0 && chance->GetValue() < lost ? kUnheardDbm : dbm;
+  }
+
+  int64_t DoAssignStreams(int64_t) override { return 0; }
+};
+
+NodeContainer nodes;
+NetDeviceContainer radios;
+std::vector<Ptr<Socket>> sockets;
+Ptr<Reach> reach;
+bool overhear = false;
+bool stepping = false;  // the next report ends the run
+EventId stop;
+
+int64_t NowNs() { return Simulator::Now().GetNanoSeconds(); }
+
+void StopAt(int64_t at) {
+  Simulator::Remove(stop);
+  stop = Simulator::Schedule(NanoSeconds(at - NowNs()), [] { Simulator::Stop(); });
+}
+
+void Write(const Record& record, const Bytes& body) {
+  fwrite(&record, sizeof record, 1, stdout);
+  fwrite(body.data(), 1, body.size(), stdout);
+}
+
+void Report(Kind kind, int node, int other, const Bytes& body) {
+  Write({NowNs(), kind, node, other, int32_t(body.size())}, body);
+  if (stepping) {
+    stepping = false;
+    StopAt(std::min(NowNs() + kGatherNs, int64_t(stop.GetTs())));
+  }
+}
+
+// A radio's address is 02:00 and then the node's IPv4 address.
+Mac48Address MacOf(int node) {
+  uint8_t bytes[6] = {2, 0};
+  Ipv4Address(kFirstAddress + node).Serialize(bytes + 2);
+  Mac48Address mac;
+  mac.CopyFrom(bytes);
+  return mac;
+}
+
+Bytes Ethernet(Mac48Address to, Mac48Address from, uint16_t type, Ptr<const Packet> payload) {
+  Bytes frame(kEthernetLen + payload->GetSize());
+  to.CopyTo(&frame[0]);
+  from.CopyTo(&frame[6]);
+  frame[12] = type >> 8;
+  frame[13] = type & 0xff;
+  payload->CopyData(frame.data() + kEthernetLen, payload->GetSize());
+  return frame;
+}
+
+Bytes Ethernet(Ptr<const WifiMpdu> mpdu) {
+  Ptr<Packet> payload = mpdu->GetPacket()->Copy();
+  LlcSnapHeader llc;
+  payload->RemoveHeader(llc);
+  return Ethernet(mpdu->GetHeader().GetAddr1(), mpdu->GetHeader().GetAddr2(), llc.GetType(), payload);
+}
+
+bool Received(Ptr<NetDevice> radio, Ptr<const Packet> payload, uint16_t type, const Address& from, const Address& to,
+              NetDevice::PacketType whose) {
+  if (overhear || whose != NetDevice::PACKET_OTHERHOST) {
+    const Bytes frame = Ethernet(Mac48Address::ConvertFrom(to), Mac48Address::ConvertFrom(from), type, payload);
+    Report(kReceived, radio->GetNode()->GetId(), Ipv4Address::Deserialize(&frame[8]).Get() - kFirstAddress, frame);
+  }
+  return true;
+}
+
+void ReportMpdu(Kind kind, int node, Ptr<const WifiMpdu> mpdu) { Report(kind, node, 0, Ethernet(mpdu)); }
+
+void Dropped(int node, WifiMacDropReason why, Ptr<const WifiMpdu> mpdu) {
+  ReportMpdu(why == WIFI_MAC_DROP_REACHED_RETRY_LIMIT ? kUnacked : kOverflow, node, mpdu);
+}
+
+void Delivered(Ptr<Socket> socket) {
+  while (Ptr<Packet> packet = socket->Recv()) {
+    SocketIpTtlTag ttl;
+    packet->PeekPacketTag(ttl);
+    Bytes payload(packet->GetSize());
+    packet->CopyData(payload.data(), payload.size());
+    Report(kDelivered, socket->GetNode()->GetId(), ttl.GetTtl(), payload);
+  }
+}
+
+Ptr<WifiMac> MacLayer(int node) { return DynamicCast<WifiNetDevice>(radios.Get(node))->GetMac(); }
+
+void InstallRadios(const std::string& mode) {
+  Ptr<YansWifiChannel> channel = CreateObject<YansWifiChannel>();
+  channel->SetPropagationLossModel(reach);
+  channel->SetPropagationDelayModel(CreateObject<ConstantSpeedPropagationDelayModel>());
+  YansWifiPhyHelper phy;
+  phy.SetChannel(channel);
+  WifiMacHelper mac;
+  mac.SetType("ns3::AdhocWifiMac");
+  WifiHelper wifi;
+  const bool dsss = mode.rfind("Dsss", 0) == 0;
+  wifi.SetStandard(dsss ? WIFI_STANDARD_80211b : WIFI_STANDARD_80211a);
+  wifi.SetRemoteStationManager("ns3::ConstantRateWifiManager", "DataMode", StringValue(mode), "ControlMode",
+                               StringValue(dsss ? "DsssRate1Mbps" : "OfdmRate6Mbps"));
+  radios = wifi.Install(phy, mac, nodes);
+  for (uint32_t i = 0; i < nodes.GetN(); i++) {
+    radios.Get(i)->SetAddress(MacOf(i));
+    // The frame exchange keeps a copy of the address, by which it knows its own frames.
+    MacLayer(i)->GetFrameExchangeManager()->SetAddress(MacOf(i));
+    Ptr<WaypointMobilityModel> mobility = CreateObjectWithAttributes<WaypointMobilityModel>("LazyNotify", BooleanValue(true));
+    nodes.Get(i)->AggregateObject(mobility);
+    reach->index[PeekPointer(mobility)] = i;
+  }
+}
+
+void ListenToRadios() {
+  for (int i = 0; i < int(nodes.GetN()); i++) {
+    radios.Get(i)->SetPromiscReceiveCallback(MakeCallback(&Received));
+    MacLayer(i)->TraceConnectWithoutContext("AckedMpdu", MakeBoundCallback(&ReportMpdu, kAcked, i));
+    MacLayer(i)->TraceConnectWithoutContext("DroppedMpdu", MakeBoundCallback(&Dropped, i));
+  }
+}
+
+// FillArpCache makes the entries permanent: AODV finds a failed neighbour only by those and by live ones.
+void FillArpCache(uint32_t node) {
+  Ptr<ArpCache> cache = nodes.Get(node)->GetObject<Ipv4L3Protocol>()->GetInterface(1)->GetArpCache();
+  for (uint32_t other = 0; other < nodes.GetN(); other++) {
+    ArpCache::Entry* entry = cache->Add(Ipv4Address(kFirstAddress + other));
+    entry->SetMacAddress(MacOf(other));
+    entry->MarkPermanent();
+  }
+}
+
+void InstallRouting(const std::string& protocol) {
+  InternetStackHelper stack;
+  stack.SetIpv6StackInstall(false);
+  if (protocol == "aodv") stack.SetRoutingHelper(AodvHelper());
+  if (protocol == "olsr") stack.SetRoutingHelper(OlsrHelper());
+  if (protocol == "dsdv") stack.SetRoutingHelper(DsdvHelper());
+  stack.Install(nodes);
+  Ipv4AddressHelper("10.0.0.0", "255.255.0.0").Assign(radios);
+  for (int i = 0; i < int(nodes.GetN()); i++) {
+    FillArpCache(i);
+    MacLayer(i)->GetTxop()->GetWifiMacQueue()->TraceConnectWithoutContext("Enqueue", MakeBoundCallback(&ReportMpdu, kTransmitted, i));
+    Ptr<Socket> socket = Socket::CreateSocket(nodes.Get(i), UdpSocketFactory::GetTypeId());
+    socket->Bind(InetSocketAddress(Ipv4Address::GetAny(), kPort));
+    socket->SetIpRecvTtl(true);
+    socket->SetRecvCallback(MakeCallback(&Delivered));
+    sockets.push_back(socket);
+  }
+}
+
+// Act carries out a command whose instant has come.
+void Act(Record r, Bytes body) {
+  switch (r.kind) {
+    case kCut:
+      if (body[0]) reach->cut.insert(std::minmax(r.node, r.other));
+      else reach->cut.erase(std::minmax(r.node, r.other));
+      break;
+    case kPower:
+      reach->stations[r.node].on = r.other;
+      break;
+    case kSend: {
+      Mac48Address to;
+      to.CopyFrom(body.data());
+      radios.Get(r.node)->Send(Create<Packet>(body.data() + kEthernetLen, body.size() - kEthernetLen), to, body[12] << 8 | body[13]);
+      break;
+    }
+    case kDatagram:
+      sockets[r.node]->SendTo(Create<Packet>(body.data(), body.size()), 0, InetSocketAddress(Ipv4Address(kFirstAddress + r.other), kPort));
+      break;
+  }
+}
+
+double Number(const Bytes& body, size_t i) {
+  double number;
+  memcpy(&number, &body[i * sizeof number], sizeof number);
+  return number;
+}
+
+void Run(int64_t limit, bool step) {
+  stepping = step;
+  StopAt(limit);
+  Simulator::Run();
+  const int64_t next = Agenda::current->IsEmpty() ? INT64_MAX : Agenda::current->PeekNext().key.m_ts;
+  Bytes body(sizeof next);
+  memcpy(body.data(), &next, sizeof next);
+  Write({NowNs(), kDone, 0, 0, sizeof next}, body);
+  fflush(stdout);
+}
+
+void Obey(const Record& r, const Bytes& body) {
+  switch (r.kind) {
+    case kWaypoint:
+      reach->stations[r.node].located = true;
+      nodes.Get(r.node)->GetObject<WaypointMobilityModel>()->AddWaypoint({NanoSeconds(r.at), {Number(body, 0), Number(body, 1), 0}});
+      break;
+    case kLink:
+      reach->links[{r.node, r.other}] = Number(body, 0);
+      break;
+    case kStep:
+    case kRun:
+      Run(r.at, r.kind == kStep);
+      break;
+    default:
+      Simulator::ScheduleWithContext(r.node, NanoSeconds(r.at - NowNs()), &Act, r, body);
+  }
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  if (argc != 8) {
+    fputs("this program is run by antlab simulate -radio ns3\n", stderr);
+    return 2;
+  }
+  RngSeedManager::SetRun(std::stoull(argv[2]));
+  Simulator::SetScheduler(ObjectFactory(Agenda::GetTypeId().GetName()));
+  nodes.Create(std::stoi(argv[1]));
+  reach = CreateObject<Reach>();
+  reach->stations.resize(nodes.GetN());
+  reach->range = std::stod(argv[3]);
+  reach->loss = std::stod(argv[4]);
+  overhear = std::string(argv[7]) == "true";
+  InstallRadios(argv[5]);
+  if (const std::string protocol = argv[6]; protocol == "none") ListenToRadios();
+  else InstallRouting(protocol);
+
+  for (Record r; fread(&r, sizeof r, 1, stdin) == 1;) {
+    Bytes body(r.length);
+    if (fread(body.data(), 1, body.size(), stdin) != body.size()) break;
+    Obey(r, body);
+  }
+  _Exit(0);  // taking the simulation apart would only cost time
+}

@@ -1,0 +1,90 @@
+// Package ns3 plays a scenario on ns-3's 802.11 MAC and PHY: with our own nodes in lockstep,
+// or with ns-3's own routing protocols. A frame arrives at full strength within range and not at
+// all beyond it, so frames that overlap at a receiver collide.
+package ns3
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"antrouted/internal/lab/radio"
+	"antrouted/internal/lab/result"
+	"antrouted/internal/lab/scenario"
+	"antrouted/internal/lab/sim"
+	"antrouted/internal/proto"
+)
+
+// Protocols are ns-3's own.
+var Protocols = []string{"aodv", "olsr", "dsdv"}
+
+// Run plays a world with one of our protocols or, if spec is nil, with the one of Protocols that o names.
+func Run(ctx context.Context, w *scenario.World, o result.Options, spec *proto.Spec) (*result.Run, error) {
+	routing := "none"
+	if spec == nil {
+		if routing = o.Proto; !slices.Contains(Protocols, routing) {
+			return nil, fmt.Errorf("ns-3 has no protocol %q: choose one of %v", routing, Protocols)
+		}
+	}
+	p, err := start(ctx, w, routing, o.Overhear)
+	if err != nil {
+		return nil, err
+	}
+	defer p.close()
+	var figures *result.Run
+	if spec == nil {
+		figures, err = runForeign(p, w, o)
+	} else {
+		figures, err = runOurs(ctx, p, w, o, spec)
+	}
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	} else if err != nil {
+		return nil, err
+	}
+	figures.Warnings = append(figures.Warnings, unmodelled(w, spec == nil)...)
+	return figures, nil
+}
+
+func runOurs(ctx context.Context, p *process, w *scenario.World, o result.Options, spec *proto.Spec) (*result.Run, error) {
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	return sim.RunOn(ctx, w, o, spec, func(l radio.Listener) sim.Medium {
+		return &medium{process: p, listener: l, txStatus: o.TxStatus, fail: fail}
+	})
+}
+
+// mode is a fixed rate of 802.11b or 802.11a, by ns-3's name.
+type mode struct {
+	rate float64
+	name string
+}
+
+var modes = []mode{
+	{1e6, "DsssRate1Mbps"}, {2e6, "DsssRate2Mbps"}, {5.5e6, "DsssRate5_5Mbps"}, {6e6, "OfdmRate6Mbps"},
+	{9e6, "OfdmRate9Mbps"}, {11e6, "DsssRate11Mbps"}, {12e6, "OfdmRate12Mbps"}, {18e6, "OfdmRate18Mbps"},
+	{24e6, "OfdmRate24Mbps"}, {36e6, "OfdmRate36Mbps"}, {48e6, "OfdmRate48Mbps"}, {54e6, "OfdmRate54Mbps"},
+}
+
+// modeFor returns the fastest mode that does not exceed a rate, or else the slowest.
+func modeFor(rate float64) mode {
+	for _, m := range slices.Backward(modes) {
+		if m.rate <= rate {
+			return m
+		}
+	}
+	return modes[0]
+}
+
+// unmodelled names the parts of a world that ns-3 is not given.
+func unmodelled(w *scenario.World, foreign bool) (warnings []string) {
+	rate := modeFor(w.Radio.Rate).rate
+	differs := func(l scenario.Link) bool { return l.Delay > 0 || l.Rate > 0 }
+	if w.Radio.Rate != rate || w.Radio.Delay > 0 || slices.ContainsFunc(w.Links, differs) {
+		warnings = append(warnings, fmt.Sprintf("on ns-3 every link runs at %g Mbit/s with no added delay", rate/1e6))
+	}
+	if foreign && slices.ContainsFunc(w.Events, func(e scenario.Event) bool { return e.Action == scenario.Stop }) {
+		warnings = append(warnings, "with ns-3's own protocols a stopped node only loses its radio, and keeps its tables")
+	}
+	return warnings
+}

@@ -1,0 +1,104 @@
+package ns3
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"io"
+	"os/exec"
+	"strings"
+	"time"
+
+	"antrouted/internal/lab/scenario"
+)
+
+// process is a running driver.
+type process struct {
+	cmd    *exec.Cmd
+	stdin  io.WriteCloser
+	stdout *bufio.Reader
+	stderr strings.Builder
+	// commands wait for the next exchange.
+	commands []byte
+	// next is the earliest instant at which ns-3 has something to do.
+	next time.Duration
+}
+
+// start runs a driver that knows the world's movement, links and cuts.
+func start(ctx context.Context, w *scenario.World, routing string, overhear bool) (*process, error) {
+	path, err := driverPath(ctx)
+	if err != nil {
+		return nil, err
+	}
+	args := fmt.Sprintln(len(w.Nodes), w.Seed, w.Range, w.Radio.Loss, modeFor(w.Radio.Rate).name, routing, overhear)
+	p := &process{cmd: exec.CommandContext(ctx, path, strings.Fields(args)...)}
+	p.cmd.Stderr = &p.stderr
+	if p.stdin, err = p.cmd.StdinPipe(); err != nil {
+		return nil, err
+	}
+	stdout, err := p.cmd.StdoutPipe()
+	if err != nil {
+		return nil, err
+	}
+	p.stdout = bufio.NewReader(stdout)
+	if err := p.cmd.Start(); err != nil {
+		return nil, fmt.Errorf("starting the ns-3 driver: %w", err)
+	}
+	p.describe(w)
+	return p, nil
+}
+
+func (p *process) describe(w *scenario.World) {
+	for i, n := range w.Nodes {
+		for _, point := range n.Track {
+			p.command(record{at: point.At, kind: waypoint, node: i, body: numbers(point.X, point.Y)})
+		}
+	}
+	for _, l := range w.Links {
+		p.command(record{kind: link, node: l.From, other: l.To, body: numbers(l.Loss)})
+	}
+	for _, e := range w.Events {
+		switch e.Action {
+		case scenario.Cut:
+			p.command(record{at: e.At, kind: cut, node: e.Node, other: e.Peer, body: []byte{1}})
+		case scenario.Restore:
+			p.command(record{at: e.At, kind: cut, node: e.Node, other: e.Peer, body: []byte{0}})
+		}
+	}
+}
+
+func (p *process) command(r record) {
+	p.commands = r.append(p.commands)
+	p.next = min(p.next, r.at)
+}
+
+func (p *process) power(at time.Duration, node int, on bool) {
+	r := record{at: at, kind: power, node: node}
+	if on {
+		r.other = 1
+	}
+	p.command(r)
+}
+
+// exchange sends the commands, then step or run, and returns the reports and the instant at which ns-3 stopped.
+func (p *process) exchange(how kind, limit time.Duration) (reports []record, now time.Duration, err error) {
+	p.command(record{at: limit, kind: how})
+	_, err = p.stdin.Write(p.commands)
+	p.commands = p.commands[:0]
+	for err == nil {
+		var r record
+		if r, err = readRecord(p.stdout); err == nil && r.kind == done {
+			p.next = time.Duration(order.Uint64(r.body))
+			return reports, r.at, nil
+		}
+		reports = append(reports, r)
+	}
+	p.close()
+	return nil, 0, fmt.Errorf("ns-3 ended early (%v): %s", p.cmd.ProcessState, firstError(p.stderr.String()))
+}
+
+// close ends the driver, which exits at the end of its input.
+func (p *process) close() {
+	_ = p.stdin.Close()
+	_ = p.cmd.Wait() // exchange has reported any failure that matters
+}

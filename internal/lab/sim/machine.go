@@ -1,0 +1,140 @@
+package sim
+
+import (
+	"encoding/binary"
+	"log/slog"
+	"time"
+
+	"antrouted/internal/clock"
+	"antrouted/internal/lab/radio"
+	"antrouted/internal/lab/scenario"
+	"antrouted/internal/node"
+	"antrouted/internal/proto"
+	"antrouted/internal/wire"
+)
+
+// shutdownTime is how long a radio stays on after its node has stopped in good order.
+const shutdownTime = 10 * time.Millisecond
+
+// machine is one computer: a node, its kernel and its radio. It is the node's Driver.
+type machine struct {
+	sim      *Sim
+	index    int
+	cfg      NodeConfig
+	sensors  proto.Sensors
+	networks node.Networks
+
+	node *node.Node // nil while stopped
+	kernel
+	// mute keeps the last words of a node that has crashed off the air.
+	mute                   bool
+	wake, report, powerOff *clock.Timer
+	pastEvents             map[string]uint64
+}
+
+func newMachine(s *Sim, index int, cfg NodeConfig) *machine {
+	m := &machine{sim: s, index: index, cfg: cfg, sensors: proto.Sensors{Battery: 1}, pastEvents: map[string]uint64{}}
+	m.wake = s.Clock.NewTimer(m.advance)
+	m.report = s.Clock.NewTimer(m.reportTraffic)
+	m.powerOff = s.Clock.NewTimer(func() { s.medium.Power(index, false) })
+	return m
+}
+
+func (m *machine) start() error {
+	if m.node != nil {
+		return nil
+	}
+	cfg := node.Config{Address: m.cfg.Address, Protocol: m.cfg.Protocol, Settings: m.cfg.Settings,
+		Interfaces: []node.Interface{{Name: "wlan0", MAC: scenario.MAC(m.index), MTU: wire.MaxMTU}}}
+	for i := 0; i < len(cfg.Seed); i += 8 {
+		binary.BigEndian.PutUint64(cfg.Seed[i:], m.sim.rand.Uint64())
+	}
+	n, err := node.New(cfg, m, m.sim.Now())
+	if err != nil {
+		return err
+	}
+	m.node, m.mute, m.kernel = n, false, newKernel(m.sim.rand.Uint64())
+	m.powerOff.Stop()
+	m.sim.medium.Power(m.index, true)
+	n.SetSensors(m.sensors)
+	n.SetNetworks(m.sim.Now(), m.networks)
+	m.advance()
+	return nil
+}
+
+func (m *machine) stop(orderly bool) {
+	if m.node == nil {
+		return
+	}
+	m.mute = !orderly
+	m.node.Stop(m.sim.Now())
+	for event, count := range m.node.Status().Counters.Events {
+		m.pastEvents[event] += count
+	}
+	m.node, m.kernel = nil, kernel{}
+	m.wake.Stop()
+	m.report.Stop()
+	if orderly {
+		m.powerOff.Reset(shutdownTime)
+	} else {
+		m.sim.medium.Power(m.index, false)
+	}
+}
+
+// advance lets the node react, and wakes it again when it asks. Time always moves on, as on a real machine.
+func (m *machine) advance() {
+	now := m.sim.Now()
+	if next := m.node.Advance(now); next == clock.Never {
+		m.wake.Stop()
+	} else {
+		m.wake.Reset(max(next-now, time.Microsecond))
+	}
+}
+
+func (m *machine) receive(frame []byte) {
+	switch {
+	case !isPlain(frame):
+		if m.node != nil {
+			m.node.Receive(m.sim.Now(), 0, frame)
+			m.advance()
+		}
+	case wire.MAC(frame) != scenario.MAC(m.index): // the kernel ignores what it overhears
+	case m.node == nil:
+		m.Dropped(frame[wire.EthernetLen:], proto.Reason(radio.PowerOff))
+	default:
+		m.input(frame[wire.EthernetLen:])
+	}
+}
+
+// Transmit implements node.Driver.
+func (m *machine) Transmit(_ int, frame []byte) {
+	if m.mute {
+		return
+	}
+	to := m.sim.receiver(frame)
+	if observe := m.sim.observer.Transmit; observe != nil {
+		observe(m.index, to, frame)
+	}
+	m.sim.medium.Send(m.sim.Now(), m.index, to, frame)
+}
+
+// Deliver implements node.Driver.
+func (m *machine) Deliver(packet []byte, hops int) {
+	if observe := m.sim.observer.Deliver; observe != nil {
+		observe(m.index, packet, hops)
+	}
+}
+
+// Dropped implements node.Driver.
+func (m *machine) Dropped(packet []byte, why proto.Reason) {
+	if observe := m.sim.observer.Drop; observe != nil {
+		observe(m.index, packet, why)
+	}
+}
+
+// Log implements node.Driver.
+func (m *machine) Log(level slog.Level, message string, args ...any) {
+	if observe := m.sim.observer.Log; observe != nil {
+		observe(m.index, level, message, args...)
+	}
+}

@@ -1,0 +1,142 @@
+package sim
+
+import (
+	"context"
+	"time"
+
+	"antrouted/internal/lab/radio"
+	"antrouted/internal/lab/result"
+	"antrouted/internal/lab/scenario"
+	"antrouted/internal/node"
+	"antrouted/internal/proto"
+)
+
+// fixInterval is how often a node learns its position and charge, as from a GPS receiver.
+const fixInterval = time.Second
+
+// Run plays a world with one protocol on the built-in radio. But for spec, it is a result.Runner.
+func Run(ctx context.Context, w *scenario.World, o result.Options, spec *proto.Spec) (*result.Run, error) {
+	topology, cfg := w.Medium()
+	cfg.Overhear, cfg.TxStatus = o.Overhear, o.TxStatus
+	return RunOn(ctx, w, o, spec, func(l radio.Listener) Medium { return radio.New(cfg, len(w.Nodes), topology, l, w.Seed) })
+}
+
+// RunOn is Run on any medium, which must itself follow the world's movement, cuts and restores.
+func RunOn(ctx context.Context, w *scenario.World, o result.Options, spec *proto.Spec, medium func(radio.Listener) Medium) (*result.Run, error) {
+	p := &play{world: w, recorder: result.NewRecorder(w, o), bytes: make([]uint64, len(w.Nodes)), drops: map[proto.Reason]uint64{}}
+	cfg := Config{Seed: w.Seed, Medium: medium,
+		Observer: Observer{Transmit: p.transmitted, Receive: p.received, Deliver: p.delivered, Drop: p.dropped}}
+	for i := range w.Nodes {
+		cfg.Nodes = append(cfg.Nodes, NodeConfig{Address: scenario.Address(i), Protocol: spec,
+			Settings: node.Settings{Params: o.Params, Forward: o.Forward}})
+	}
+	p.Sim = New(cfg)
+	p.begin()
+	for p.err == nil && p.Now() < w.End() {
+		p.Run(min(p.Now()+100*time.Millisecond, w.End()))
+		p.fail(context.Cause(ctx))
+	}
+	if p.err != nil {
+		return nil, p.err
+	}
+	for i, m := range p.machines {
+		p.Crash(i)
+		p.recorder.Counters(node.Counters{Events: m.pastEvents})
+	}
+	p.recorder.Counters(node.Counters{Drops: p.drops})
+	return p.recorder.Finish()
+}
+
+// play is a Sim that follows a world and feeds a Recorder.
+type play struct {
+	*Sim
+	world    *scenario.World
+	recorder *result.Recorder
+	bytes    []uint64 // sent and received by each node, which drains its battery
+	drops    map[proto.Reason]uint64
+	err      error
+}
+
+func (p *play) fail(err error) {
+	if p.err == nil {
+		p.err = err
+	}
+}
+
+func (p *play) begin() {
+	p.Clock.Repeat(p.sense(), p.sense)
+	for i := range p.world.Nodes {
+		p.fail(p.Start(i))
+	}
+	for _, e := range p.world.Events {
+		switch e.Action {
+		case scenario.Stop:
+			p.Clock.After(e.At, func() { p.Crash(e.Node) })
+		case scenario.Start:
+			p.Clock.After(e.At, func() { p.fail(p.Start(e.Node)) })
+		}
+	}
+	for i, f := range p.world.Flows {
+		if f.Count > 0 {
+			p.startFlow(i, f)
+		}
+	}
+	if interval := p.recorder.SnapshotInterval(); interval > 0 {
+		p.Clock.Repeat(interval, func() time.Duration {
+			p.snapshot()
+			return interval
+		})
+	}
+}
+
+func (p *play) startFlow(flow int, f scenario.Flow) {
+	mark := Mark{Flow: flow}
+	p.Clock.Repeat(f.Start, func() time.Duration {
+		if mark.Seq == f.Count {
+			return p.world.End() // that is, never again
+		}
+		p.recorder.Sent(p.Now(), flow, mark.Seq)
+		p.Send(f.From, Datagram(scenario.Address(f.From).Addr(), scenario.Address(f.To).Addr(), mark, f.Size))
+		mark.Seq++
+		return f.Interval
+	})
+}
+
+func (p *play) sense() (again time.Duration) {
+	for i := range p.world.Nodes {
+		if sensors := p.world.Nodes[i].Sensors(p.Now(), p.bytes[i]); sensors != p.Sensors(i) {
+			p.SetSensors(i, sensors)
+		}
+	}
+	return fixInterval
+}
+
+func (p *play) snapshot() {
+	for i := range p.world.Nodes {
+		if n := p.Node(i); n != nil {
+			p.recorder.Snapshot(p.Now(), i, n.Routes(), n.Cluster())
+		}
+	}
+}
+
+func (p *play) transmitted(from, _ int, frame []byte) {
+	p.bytes[from] += uint64(len(frame))
+	p.recorder.Frame(p.Now(), from, frame)
+}
+
+func (p *play) received(to, _ int, frame []byte) bool {
+	p.bytes[to] += uint64(len(frame))
+	return true
+}
+
+func (p *play) delivered(_ int, packet []byte, hops int) {
+	if mark, ok := MarkOf(packet); ok {
+		p.recorder.Delivered(p.Now(), mark.Flow, mark.Seq, hops)
+	}
+}
+
+func (p *play) dropped(_ int, packet []byte, why proto.Reason) {
+	if _, ok := MarkOf(packet); ok {
+		p.drops[why]++
+	}
+}

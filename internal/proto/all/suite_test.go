@@ -1,0 +1,13 @@
+package all
+
+import (
+	"testing"
+
+	"antrouted/internal/proto/prototest"
+)
+
+func TestSuite(t *testing.T) {
+	for _, spec := range Specs {
+		t.Run(spec.Name, func(t *testing.T) { prototest.Suite(t, spec) })
+	}
+}
