@@ -117,6 +117,8 @@ func (m *Mesh) delivered(at int, packet []byte, _ int) {
 	const afterTTL = 12 // and IPv4's checksum, which change on the way
 	switch {
 	case !m.strict:
+	case p.Delivered && p.Arrived <= m.members[at].started:
+		return // a node that has restarted cannot know what it delivered before
 	case p.Delivered:
 		m.failf("packet %d of %v was delivered twice", mark.Seq, f)
 	case f.to >= 0 && at != f.to:

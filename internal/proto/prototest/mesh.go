@@ -48,6 +48,7 @@ type Mesh struct {
 type member struct {
 	protocol proto.Protocol
 	host     proto.Host
+	started  time.Duration
 	east     float64 // metres
 	north    float64
 	moving   func() // stops the movement
@@ -100,7 +101,7 @@ func (m *Mesh) nodeConfig(i int, spec *proto.Spec) sim.NodeConfig {
 			host = own.wrapHost(host)
 		}
 		p := build(host)
-		m.members[i].host, m.members[i].protocol = host, p
+		m.members[i].host, m.members[i].protocol, m.members[i].started = host, p, m.Now()
 		if own.wrapProtocol != nil {
 			return own.wrapProtocol(host, p)
 		}

@@ -61,7 +61,7 @@ func testLongestLine(t *testing.T, spec *proto.Spec) {
 		m := settled(t, spec, Line(proto.MaxHops+1), Forward(mode))
 		first, last := m.names[0], m.names[proto.MaxHops]
 		m.Run(settleTime)
-		m.Send(first, last, 50).WantAll().wantLane(mode)
+		m.Send(first, last, 100).WantAll().wantLane(mode)
 		m.Send(last, first, 10).WantAll()
 	})
 }
