@@ -24,18 +24,20 @@ func (r *router) Route(p *proto.Packet) {
 		r.host.Deliver(p)
 		return
 	}
-	journey, first := r.journeys.Visit(p)
+	journey, first := r.journeys.Revisit(p, s.round)
 	switch p.Cause {
 	case proto.Local:
 		s = stamp{smart: !r.ordinaryPackets, altitude: summit}
 		r.keepSession(p.Dest)
 	case proto.Received:
 		r.learnFromSender(t, p, &s)
-		if !first && !p.Returned && !s.searched {
+		if !first && !p.Returned {
 			s.detour() // it has run in a circle
 		}
 	case proto.Released:
-		s = stamp{smart: s.smart, searched: p.From != 0, altitude: summit}
+		// It starts over from here, and the new way may well lead back over its track.
+		s = stamp{smart: s.smart, round: s.round, altitude: summit}
+		journey.From = 0
 	case proto.Bounced:
 		t.forget(p.Failed)
 	}
@@ -56,8 +58,7 @@ func (r *router) learnFromSender(t *terrain, p *proto.Packet, s *stamp) {
 // flow chooses the next hop, reshapes this node, and forwards the packet.
 func (r *router) flow(t *terrain, p *proto.Packet, s *stamp, journey *proto.Journey) {
 	ways := r.waysOn(t, func(via proto.ID) bool {
-		// After a search, the new way may well start with the neighbour that brought the packet.
-		back := p.Cause != proto.Released && (via == p.From || via == journey.From && !s.searched)
+		back := via == journey.From || via == p.From && p.Cause == proto.Received
 		return via != p.Dest && (back || s.hasVisited(via))
 	})
 	if len(ways) == 0 {
@@ -91,7 +92,7 @@ func (r *router) deadEnd(t *terrain, p *proto.Packet, s *stamp, back proto.ID) {
 	t.own = summit
 	s.detour()
 	_, usable := r.host.Neighbor(back)
-	lost := p.Returned || !usable || s.searched || s.detours > r.maxDetours
+	lost := p.Returned || !usable || s.detours > r.maxDetours
 	switch {
 	case back == 0 || s.drop || r.localSearch && lost:
 		r.search(t, p, s)
@@ -111,7 +112,9 @@ func (r *router) search(t *terrain, p *proto.Packet, s *stamp) {
 		return
 	}
 	t.level()
-	p.Returned = false
+	if p.Returned = false; p.Hops > 0 {
+		s.round = (s.round + 1) & roundMask
+	}
 	p.Stamp = s.append(p.Stamp[:0])
 	r.host.Wait(p)
 }

@@ -18,7 +18,7 @@ var (
 	sampleHello    = hello{hold: time.Second, entries: []entry{{dest: 9, altitude: 0.2, reach: 2}}}
 	sampleNotice   = hello{notice: true, entries: []entry{{dest: 9, altitude: 1}}}
 	sampleStamp    = stamp{smart: true, altitude: 0.5, sediment: 0.25, sender: 2}
-	sampleDetour   = stamp{smart: true, drop: true, searched: true, altitude: 0.5, sender: 2, detours: 3, visited: [maxVisited]uint16{1}, visits: 1}
+	sampleDetour   = stamp{smart: true, drop: true, round: 4, altitude: 0.5, sender: 2, detours: 3, visited: [maxVisited]uint16{1}, visits: 1}
 	sampleFeedback = feedback{altitude: 0.2, queueing: 5 * ms}
 )
 

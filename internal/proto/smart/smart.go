@@ -20,8 +20,8 @@ var Spec = &proto.Spec{
 	Code:     1,
 	Summary:  "data packets run downhill and erode their own route (river formation dynamics)",
 	MaxStamp: maxStamp,
-	// A terrain with its banks and a session for each destination, the delays, and 4,096 floods and journeys.
-	MaxEntries: proto.MaxNodes*(2+maxBanks) + proto.MaxNeighbors + 2*4096,
+	// A terrain with its banks and a session for each destination, the delays, 4,096 floods, and the journeys.
+	MaxEntries: proto.MaxNodes*(2+maxBanks) + proto.MaxNeighbors + 4096 + proto.MaxJourneys,
 	Configure: func(set *param.Set) func(proto.Host) proto.Protocol {
 		cfg := declare(set)
 		return func(host proto.Host) proto.Protocol { return newRouter(host, cfg) }

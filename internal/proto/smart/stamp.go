@@ -13,9 +13,10 @@ const (
 	maxVisited = 4
 	maxStamp   = paperStamp + 1 + 2*maxVisited
 
-	flagDrop     = 0x80
-	flagSearched = 0x40
-	detourMask   = 0x0f
+	flagDrop   = 0x80
+	roundShift = 4
+	roundMask  = 0x07
+	detourMask = 0x0f
 )
 
 // stamp is what a packet carries for SMART. The zero value is an ordinary packet, which carries nothing.
@@ -26,8 +27,8 @@ type stamp struct {
 	altitude, sediment float64
 	sender             proto.ID
 
-	// searched says that a relay has searched a way for this packet, which may lead back over its track.
-	searched bool
+	// round counts, modulo 8, how often the packet has started over after a search at the end of a detour.
+	round uint8
 	// detours counts the steps uphill, back, or into a node that it had crossed before.
 	detours int
 	// visited holds the tags of the last nodes before sender, oldest first, from the first detour on.
@@ -58,12 +59,9 @@ func (s *stamp) append(w wire.Writer) wire.Writer {
 		return w
 	}
 	w = w.F32(s.altitude).F32(s.sediment).ID(s.sender)
-	flags := uint8(s.detours)
+	flags := s.round<<roundShift | uint8(s.detours)
 	if s.drop {
 		flags |= flagDrop
-	}
-	if s.searched {
-		flags |= flagSearched
 	}
 	if flags != 0 || s.visits > 0 {
 		w = w.U8(flags)
@@ -83,7 +81,7 @@ func parseStamp(b []byte) (stamp, error) {
 	r.Require(s.altitude >= sea && s.altitude <= summit && s.sediment >= 0 && s.sediment <= summit)
 	if r.Len() > 0 {
 		flags := r.U8()
-		s.drop, s.searched, s.detours = flags&flagDrop != 0, flags&flagSearched != 0, int(flags&detourMask)
+		s.drop, s.round, s.detours = flags&flagDrop != 0, flags>>roundShift&roundMask, int(flags&detourMask)
 	}
 	for ; r.Len() > 0 && s.visits < maxVisited; s.visits++ {
 		s.visited[s.visits] = r.U16()
