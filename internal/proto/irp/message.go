@@ -1,0 +1,216 @@
+package irp
+
+import (
+	"slices"
+	"time"
+
+	"antrouted/internal/proto"
+	"antrouted/internal/wire"
+)
+
+// The first byte of a message.
+const (
+	kindHello = 1 + iota
+	kindAsk
+	kindRREQ
+	kindRREP
+	kindReqIER
+	kindRepIER
+	kindOrderRG
+	kindRenew
+)
+
+const (
+	maxLinked = 240 // heads that a head's Hello lists
+	maxMissed = 8
+	maxVia    = 2 // gateways between two heads
+)
+
+type message interface {
+	append(wire.Writer) wire.Writer
+	read(*wire.Reader)
+}
+
+// decode returns nil for an unknown kind. The result shares no memory with data.
+func decode(data []byte) (message, error) {
+	r := wire.NewReader(data)
+	var m message
+	switch r.U8() {
+	case kindHello:
+		m = new(hello)
+	case kindAsk:
+		m = new(ask)
+	case kindRREQ:
+		m = new(rreq)
+	case kindRREP:
+		m = new(rrep)
+	case kindReqIER:
+		m = new(reqIER)
+	case kindRepIER:
+		m = new(repIER)
+	case kindOrderRG:
+		m = new(orderRG)
+	case kindRenew:
+		m = new(renew)
+	default:
+		return nil, r.Err()
+	}
+	if m.read(&r); r.Err() != nil {
+		return nil, r.Err()
+	}
+	return m, nil
+}
+
+func flag(on bool, bit uint8) uint8 {
+	if on {
+		return bit
+	}
+	return 0
+}
+
+func (c cost) wire() uint16 { return uint16(min(c, maxCost)) }
+
+// hello is the Hello message with role (2.1).
+type hello struct {
+	role     role
+	interval time.Duration // until the next, at the latest
+	// heads are those that a member or gateway hears, its own first.
+	// A head lists those with which it shares a gateway.
+	heads  []ID
+	missed []ID // neighbours whose Hello the sender lacks
+}
+
+func (m *hello) append(w wire.Writer) wire.Writer {
+	return w.U8(kindHello).U8(uint8(m.role)).U16(uint16(m.interval.Milliseconds())).IDs(m.heads).IDs(m.missed)
+}
+
+func (m *hello) read(r *wire.Reader) {
+	m.role, m.interval = role(r.U8()), time.Duration(r.U16())*time.Millisecond
+	m.heads, m.missed = r.IDs(nil, maxLinked), r.IDs(nil, maxMissed)
+	r.Require(m.role <= gateway && m.interval > 0)
+}
+
+// ask is the ASK message (3.2). Its sender is the Shooter.
+type ask struct {
+	target  ID
+	number  uint8 // ASK_#
+	waiting bool  // packets wait; otherwise the ASK keeps a route in use
+	looped  bool  // a packet came round to the head's segment again
+	lost    ID    // an ICHA for which the sender can no longer be route gateway
+}
+
+const (
+	flagWaiting = 1 << iota
+	flagLooped
+)
+
+func (m *ask) append(w wire.Writer) wire.Writer {
+	return w.U8(kindAsk).U8(flag(m.waiting, flagWaiting) | flag(m.looped, flagLooped)).U8(m.number).ID(m.target).ID(m.lost)
+}
+
+func (m *ask) read(r *wire.Reader) {
+	flags := r.U8()
+	*m = ask{waiting: flags&flagWaiting != 0, looped: flags&flagLooped != 0, number: r.U8(), target: r.Node(), lost: r.ID()}
+}
+
+// floodID names a RREQ: the head that started it, and its Broadcast_ID.
+type floodID struct {
+	origin ID
+	id     uint16
+}
+
+// rreq is the ClusterHead route request (3.3.1).
+type rreq struct {
+	floodID
+	number   uint8 // broadcast_#: how many RREQs for the Target went unanswered before
+	clusters uint8 // ReplyHop_cont#, in heads passed
+	cost     cost  // from the origin to the sender
+	target   ID
+	source   ID   // the last head passed
+	via      []ID // the gateways since
+}
+
+func (m *rreq) append(w wire.Writer) wire.Writer {
+	return w.U8(kindRREQ).ID(m.origin).U16(m.id).U8(m.number).U8(m.clusters).U16(m.cost.wire()).ID(m.target).ID(m.source).IDs(m.via)
+}
+
+func (m *rreq) read(r *wire.Reader) {
+	*m = rreq{floodID: floodID{r.Node(), r.U16()}, number: r.U8(), clusters: r.U8(), cost: cost(r.U16()),
+		target: r.Node(), source: r.Node(), via: r.IDs(nil, maxVia)}
+}
+
+// reqIER asks a cluster for its neighbour tables (3.4.1).
+type reqIER struct {
+	full     bool // answer even if nothing has changed
+	gateways bool // gateways answer too
+}
+
+const (
+	flagFull = 1 << iota
+	flagGateways
+)
+
+func (m *reqIER) append(w wire.Writer) wire.Writer {
+	return w.U8(kindReqIER).U8(flag(m.full, flagFull) | flag(m.gateways, flagGateways))
+}
+
+func (m *reqIER) read(r *wire.Reader) {
+	flags := r.U8()
+	*m = reqIER{full: flags&flagFull != 0, gateways: flags&flagGateways != 0}
+}
+
+// repIER is a node's neighbour table as it tells its head (3.4.2).
+type repIER struct {
+	number    serial
+	neighbors []adjacent // by rising id
+}
+
+// adjacent is one row of a neighbour table.
+type adjacent struct {
+	id    ID
+	role  role
+	cost  cost
+	heads []ID // those that it hears; none for a head
+}
+
+// in reports whether the node belongs to the cluster of a head.
+func (a *adjacent) in(head ID) bool { return a.id == head || slices.Contains(a.heads, head) }
+
+const (
+	repIERHeader = 4
+	repIERRow    = 6
+	roleShift    = 6 // a row's role shares a byte with its count of heads
+	maxRowHeads  = 1<<roleShift - 1
+)
+
+// append lists every neighbour, and of their heads as many as the message has room for.
+func (m *repIER) append(w wire.Writer) wire.Writer {
+	w = w.U8(kindRepIER).U16(uint16(m.number)).U8(uint8(len(m.neighbors)))
+	room := (proto.MaxMessage - repIERHeader - repIERRow*len(m.neighbors)) / 4
+	for _, a := range m.neighbors {
+		count := min(len(a.heads), maxRowHeads, room)
+		room -= count
+		w = w.ID(a.id).U8(uint8(a.cost)).U8(uint8(a.role)<<roleShift | uint8(count))
+		for _, head := range a.heads[:count] {
+			w = w.ID(head)
+		}
+	}
+	return w
+}
+
+func (m *repIER) read(r *wire.Reader) {
+	r.Require(r.Len() < proto.MaxMessage)
+	m.number = serial(r.U16())
+	count := int(r.U8())
+	r.Require(count <= proto.MaxNeighbors)
+	for last := ID(0); len(m.neighbors) < count && r.Err() == nil; {
+		a := adjacent{id: r.Node(), cost: cost(r.U8())}
+		packed := r.U8()
+		a.role = role(packed >> roleShift)
+		for range packed & maxRowHeads {
+			a.heads = append(a.heads, r.Node())
+		}
+		r.Require(a.id > last && a.cost > 0)
+		m.neighbors, last = append(m.neighbors, a), a.id
+	}
+}

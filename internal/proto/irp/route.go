@@ -1,0 +1,167 @@
+package irp
+
+import (
+	"slices"
+	"time"
+)
+
+// route is what an ICHA keeps for one Target: its rows of the RePTable (3.3.3) and IERPTable-ICHA (3.5.4).
+type route struct {
+	target   ID
+	shooters []shooter
+	sources  []source
+	dest     destination
+	orders   []issued
+
+	cost      cost          // of the first Shooter's best path, or else of the head's own; zero without any
+	found     cost          // the least that it has been since the last answer to a RREQ
+	onward    bool          // some segment leads into the destination ICHA's cluster
+	stale     bool          // the segments must be chosen anew
+	wanted    bool          // if there are none, search
+	reorder   bool          // send every order again
+	refreshed time.Duration // when the orders were last sent again
+	searched  time.Duration // when a RREQ last went out or was answered
+	searches  uint8         // RREQs since the last answer
+}
+
+// shooter is a node of the cluster that has sent an ASK.
+type shooter struct {
+	id    ID
+	asked time.Duration
+	due   bool // it has had no answer
+}
+
+// source is a source ICHA: an adjacent head whose segments lead into this cluster.
+type source struct {
+	replyPath
+	heard  time.Duration
+	owed   []floodID // RREQs to answer
+	due    bool      // a renewal to answer
+	offers []offer   // as last sent
+	chain  []ID
+}
+
+// destination is the destination ICHA, with its DestRouteInfor. Its head is zero if there is none.
+type destination struct {
+	replyPath
+	offers         []offer
+	chain          []ID
+	cost           cost // from here, by way of that head
+	number         serial
+	adopted, heard time.Duration
+	renewing       bool // a renewal has had no answer
+}
+
+// issued is an OrderRG as last sent.
+type issued struct {
+	rg       ID
+	segments []segment
+	asked    bool
+}
+
+// route returns the entry for a Target, new if need be, and starts its lifetime anew.
+func (r *router) route(target ID) *route {
+	rt, _ := r.routes.Touch(target, r.now())
+	rt.target = target
+	return rt
+}
+
+func (rt *route) addShooter(id ID, now time.Duration) {
+	s := upsert(&rt.shooters, maxShooters, func(s shooter) bool { return s.id == id }, func(s shooter) time.Duration { return s.asked })
+	*s = shooter{id: id, asked: now, due: true}
+}
+
+func (rt *route) addSource(path replyPath, now time.Duration) *source {
+	s := upsert(&rt.sources, maxSources, func(s source) bool { return s.head == path.head }, func(s source) time.Duration { return s.heard })
+	if s.heard = now; s.head == 0 || path.learnt != 0 {
+		s.replyPath = path
+	}
+	return s
+}
+
+// upsert returns the element that matches, or else a zero one, which in a full list replaces the oldest.
+func upsert[T any](list *[]T, limit int, match func(T) bool, touched func(T) time.Duration) *T {
+	oldest := 0
+	for i, v := range *list {
+		if match(v) {
+			return &(*list)[i]
+		}
+		if touched(v) < touched((*list)[oldest]) {
+			oldest = i
+		}
+	}
+	if len(*list) == limit {
+		*list = slices.Delete(*list, oldest, oldest+1)
+	}
+	var zero T
+	*list = append(*list, zero)
+	return &(*list)[len(*list)-1]
+}
+
+// maxOwed bounds the RREQs that wait for one survey.
+const maxOwed = 8
+
+func (s *source) owe(id floodID) {
+	if !slices.Contains(s.owed, id) {
+		s.owed = append(s.owed[max(0, len(s.owed)+1-maxOwed):], id)
+	}
+}
+
+func (d *destination) update(m *rrep, now time.Duration) {
+	d.offers, d.chain, d.cost, d.number, d.heard, d.renewing = m.offers, m.chain, m.cost, m.number, now, false
+}
+
+// replacedBy reports whether the answer to a RREQ takes the place of this destination ICHA's.
+func (d *destination) replacedBy(m *rrep, now time.Duration) bool {
+	return d.head == 0 || d.head == m.from || m.cost < d.cost || now-d.adopted >= rivalry
+}
+
+// expire drops what has not been heard of since before an instant.
+func (rt *route) expire(before time.Duration) {
+	rt.shooters = slices.DeleteFunc(rt.shooters, func(s shooter) bool { return s.asked < before })
+	rt.sources = slices.DeleteFunc(rt.sources, func(s source) bool { return s.heard < before })
+	if rt.dest.heard < before {
+		rt.dest = destination{}
+	}
+}
+
+// openRoute has the cluster surveyed and a route that a RREQ has found planned.
+func (r *router) openRoute(rt *route) {
+	rt.reorder = true
+	r.poll(surveyFresh)
+	r.replan(rt)
+}
+
+// keep passes the news that a route is in use on: to the cluster, its route gateways and the next head.
+// Only Shooters start this, so a route ends with its traffic.
+func (r *router) keep(rt *route) {
+	r.poll(r.refresh * 3 / 4)
+	r.replan(rt)
+	if r.within(r.refresh/2, rt.refreshed) {
+		return
+	}
+	rt.refreshed, rt.reorder = r.stampNow(), true
+	if !rt.onward || rt.dest.head == 0 {
+		return
+	}
+	if rt.dest.renewing {
+		r.search(rt)
+	}
+	rt.dest.renewing = true
+	r.send(new(renew), rt.target, rt.dest.replyPath)
+}
+
+// planDelay gathers the RepIERs that arrive together into one choice of segments.
+const planDelay = 2 * time.Millisecond
+
+func (r *router) replan(rt *route) {
+	rt.stale = true
+	r.planning.Within(0)
+}
+
+func (r *router) replanAll() {
+	for _, rt := range r.routes.All() {
+		rt.stale = true
+		r.planning.Within(planDelay)
+	}
+}

@@ -1,0 +1,145 @@
+package irp
+
+import (
+	"slices"
+	"time"
+
+	"antrouted/internal/clock"
+	"antrouted/internal/proto"
+)
+
+// surveyFresh is how long after a ReqIER a head takes its RepIERTable for the truth.
+const surveyFresh = 250 * time.Millisecond
+
+// survey is a head's RepIERTable (3.4.2) and the state of its ReqIERs.
+type survey struct {
+	reports  map[ID]report
+	polled   time.Duration // when the last ReqIER went out; zero while there is no survey
+	gateways bool          // it asked them too
+	ready    bool          // the first answers are in
+	timer    *clock.Timer  // runs while answers are awaited
+}
+
+type report struct {
+	repIER
+	at time.Duration
+}
+
+func (s *survey) neighborsOf(id ID) []adjacent { return s.reports[id].neighbors }
+
+func (s *survey) end() {
+	s.timer.Stop()
+	*s = survey{timer: s.timer}
+}
+
+// poll broadcasts a ReqIER unless there was one within the given time (3.4.1).
+func (r *router) poll(age time.Duration) {
+	s := &r.survey
+	if r.within(age, s.polled) {
+		return
+	}
+	s.gateways = s.gateways || r.gatewayRoutes
+	r.host.Broadcast(r.encode(&reqIER{full: !s.ready, gateways: s.gateways}))
+	s.polled = r.stampNow()
+	s.timer.Reset(r.surveyWait)
+}
+
+// pollGateways asks the gateways, which the paper keeps off routes, once members have given no path.
+func (r *router) pollGateways() {
+	r.survey.gateways, r.survey.ready = true, false
+	r.poll(0)
+}
+
+// unreported lists the neighbours that should have answered and have not.
+func (r *router) unreported() (ids []ID) {
+	for i := range r.cluster.neighbors {
+		n := &r.cluster.neighbors[i]
+		if _, ok := r.survey.reports[n.id]; !ok && (n.role != gateway || r.survey.gateways) {
+			ids = append(ids, n.id)
+		}
+	}
+	return ids
+}
+
+// closeSurvey stops waiting. Those who have not answered are asked one by one, which finds out who has gone.
+func (r *router) closeSurvey() {
+	r.survey.timer.Stop()
+	r.survey.ready = true
+	for _, id := range r.unreported() {
+		r.unicast(id, &reqIER{full: true, gateways: r.survey.gateways})
+	}
+	r.planning.Within(0)
+}
+
+func (r *router) onRepIER(from ID, m *repIER) {
+	s := &r.survey
+	old, known := s.reports[from]
+	if s.polled == 0 || known && !m.number.follows(old.number, r.now()-old.at) || !known && len(s.reports) == proto.MaxNeighbors {
+		return
+	}
+	if s.reports == nil {
+		s.reports = map[ID]report{}
+	}
+	s.reports[from] = report{*m, r.now()}
+	r.replanAll()
+	if !s.ready && len(r.unreported()) == 0 {
+		r.closeSurvey()
+	}
+}
+
+func (r *router) forgetReport(id ID) { delete(r.survey.reports, id) }
+
+// patron is a head whose ReqIER this node has answered.
+type patron struct {
+	head    ID
+	asked   time.Duration
+	version int // of the NTable that it has
+}
+
+// onReqIER answers with the NTable (3.4.2). A gateway discards the request unless it is called for.
+func (r *router) onReqIER(from ID, m *reqIER) {
+	if r.cluster.role == gateway && !m.gateways {
+		return
+	}
+	i := slices.IndexFunc(r.patrons, func(p patron) bool { return p.head == from })
+	if i < 0 {
+		if i = len(r.patrons); i == proto.MaxNeighbors {
+			return
+		}
+		r.patrons = append(r.patrons, patron{head: from, version: -1})
+	}
+	r.measureLinks()
+	p := &r.patrons[i]
+	if p.asked = r.now(); m.full || p.version != r.cluster.version {
+		r.report(p)
+	}
+}
+
+// reportChanges tells the heads at once of a change that bears on an active route (3.5.5).
+func (r *router) reportChanges() {
+	for i := range r.patrons {
+		if p := &r.patrons[i]; p.version != r.cluster.version {
+			r.report(p)
+		}
+	}
+}
+
+func (r *router) report(p *patron) {
+	m := repIER{number: r.nextNumber(), neighbors: make([]adjacent, len(r.cluster.neighbors))}
+	for i := range r.cluster.neighbors {
+		a := r.cluster.neighbors[i].adjacent
+		// The head knows best who hears it.
+		a.heads = slices.DeleteFunc(slices.Clone(a.heads), func(id ID) bool { return id == p.head })
+		m.neighbors[i] = a
+	}
+	p.version = r.cluster.version
+	r.unicast(p.head, &m)
+}
+
+func (r *router) dropPatron(id ID) {
+	r.patrons = slices.DeleteFunc(r.patrons, func(p patron) bool { return p.head == id })
+}
+
+func (r *router) expirePatrons(before time.Duration) {
+	r.patrons = slices.DeleteFunc(r.patrons, func(p patron) bool { return p.asked < before })
+}
