@@ -8,6 +8,7 @@ import (
 	"antrouted/internal/proto"
 	"antrouted/internal/proto/ara"
 	"antrouted/internal/proto/hpraam"
+	"antrouted/internal/proto/irp"
 	"antrouted/internal/proto/smart"
 )
 
@@ -16,6 +17,7 @@ var Specs = []*proto.Spec{
 	ara.Spec,
 	smart.Spec,
 	hpraam.Spec,
+	irp.Spec,
 }
 
 // Names returns what -proto takes.
