@@ -3,6 +3,7 @@ package hpraam
 import (
 	"antrouted/internal/clock"
 	"antrouted/internal/proto"
+	"antrouted/internal/table"
 )
 
 type streamKey struct {
@@ -15,7 +16,7 @@ type stream struct {
 	*router
 	next uint32 // the id of the module that is to be delivered next
 	// buffer is the paper's BufferVector: slot i is for module next+i. Its first slot is a gap, and its last is not.
-	buffer  ring[slot]
+	buffer  table.Queue[slot]
 	release *clock.Timer
 
 	// owed is a backward ant for the neighbour owedTo, which a later one may yet replace.
@@ -80,11 +81,11 @@ func (s *stream) sendOwed() {
 func (s *stream) store(p *proto.Packet, st *stamp) bool {
 	i := int(int32(st.id - s.next))
 	switch {
-	case i < 0 || i < s.buffer.len() && s.buffer.at(i).arrived:
+	case i < 0 || i < s.buffer.Len() && s.buffer.At(i).arrived:
 		s.host.Count("duplicate_modules")
 		s.host.Discard(p)
 		return true
-	case i >= maxWindow || i > 0 && s.held+i+1-s.buffer.len() > maxModules:
+	case i >= maxWindow || i > 0 && s.held+i+1-s.buffer.Len() > maxModules:
 		s.host.Count("modules_refused")
 		s.host.Discard(p)
 		return false
@@ -93,11 +94,11 @@ func (s *stream) store(p *proto.Packet, st *stamp) bool {
 		s.host.Drop(p, proto.Expired)
 		p = nil
 	}
-	for s.buffer.len() <= i {
-		s.buffer.push(slot{})
+	for s.buffer.Len() <= i {
+		s.buffer.Push(slot{})
 		s.held++
 	}
-	*s.buffer.at(i) = slot{true, waiter{p, s.now()}}
+	*s.buffer.At(i) = slot{true, waiter{p, s.now()}}
 	if s.skipTo(s.next); i > 0 {
 		s.release.Within(s.cfg.deadline)
 	}
@@ -106,8 +107,8 @@ func (s *stream) store(p *proto.Packet, st *stamp) bool {
 
 // skipTo waits no longer for modules before id, and delivers all that are then in order.
 func (s *stream) skipTo(id uint32) {
-	for s.buffer.len() > 0 && (before(s.next, id) || s.buffer.at(0).arrived) {
-		if p := s.buffer.pop().packet; p != nil {
+	for s.buffer.Len() > 0 && (before(s.next, id) || s.buffer.At(0).arrived) {
+		if p := s.buffer.Pop().packet; p != nil {
 			s.host.Deliver(p)
 		}
 		s.held--
@@ -122,21 +123,21 @@ func (s *stream) skipTo(id uint32) {
 // by then the source has given up, and counted, all that it sent before them.
 func (s *stream) releaseOverdue() {
 	due := s.now() - s.cfg.deadline
-	for i := s.buffer.len() - 1; i >= 0; i-- {
-		if at := s.buffer.at(i); at.arrived && at.since <= due {
+	for i := s.buffer.Len() - 1; i >= 0; i-- {
+		if at := s.buffer.At(i); at.arrived && at.since <= due {
 			s.skipTo(s.next + uint32(i))
 			break
 		}
 	}
-	for i := range s.buffer.len() {
-		if at := s.buffer.at(i); at.arrived {
+	for i := range s.buffer.Len() {
+		if at := s.buffer.At(i); at.arrived {
 			s.release.Within(at.since - due)
 		}
 	}
 }
 
 func (s *stream) close() {
-	s.skipTo(s.next + uint32(s.buffer.len()))
+	s.skipTo(s.next + uint32(s.buffer.Len()))
 	s.release.Stop()
 	s.settle.Stop()
 }

@@ -21,8 +21,6 @@ const (
 	// sessionMemory outlasts every copy of a module, even with the longest deadline.
 	sessionMemory = 30 * time.Second
 	sweepInterval = time.Second
-	// sharedEntries is what proto.Floods and proto.Journeys hold together.
-	sharedEntries = 2 * 4096
 )
 
 // Spec describes HPRAAM to the registry.
@@ -32,7 +30,7 @@ var Spec = &proto.Spec{
 	Summary:    "ants carry packets over parallel paths, acknowledged end to end and delivered in order",
 	MaxStamp:   stampLen,
 	Stamped:    true,
-	MaxEntries: proto.MaxNodes*(proto.MaxTrails+3) + 2*maxModules + sharedEntries,
+	MaxEntries: proto.MaxNodes*(proto.MaxTrails+3) + 2*maxModules + proto.MaxFloods + proto.MaxJourneys,
 	Configure: func(set *param.Set) func(proto.Host) proto.Protocol {
 		cfg := declare(set)
 		return func(host proto.Host) proto.Protocol { return newRouter(host, cfg) }

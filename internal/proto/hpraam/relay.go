@@ -11,9 +11,13 @@ const maxTravel = 2 * proto.MaxHops
 // relay sends a payload ant on along pheromone. One that has lost its route becomes active
 // (section IV.C): its payload waits here while a forward ant searches onward from this node.
 func (r *router) relay(p *proto.Packet, st stamp) {
-	if p.Hops >= maxTravel {
+	if p.Cause != proto.Received {
+		st.age, p.Arrived = st.age+r.now()-p.Arrived, r.now() // so that no time counts twice
+		st.write(p)
+	}
+	if p.Hops >= maxTravel || st.age > r.cfg.deadline {
 		r.host.Count("payload_ants_lost")
-		r.host.Discard(p) // its source still has the module
+		r.host.Discard(p) // its source answers for the module
 		return
 	}
 	j, first := r.journey(p.Origin, p.Dest, st.id, st.attempt, p.From)
@@ -31,10 +35,6 @@ func (r *router) relay(p *proto.Packet, st stamp) {
 		r.host.Count("payload_searches")
 		r.host.Wait(p)
 		return
-	}
-	if p.Cause != proto.Received {
-		st.age += r.now() - p.Arrived
-		st.write(p)
 	}
 	to := r.draw(r.hops)
 	j.Try(to)

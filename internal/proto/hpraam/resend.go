@@ -14,11 +14,11 @@ func (s *session) checkQueues() {
 	s.timeOut(now)
 	s.pump()
 	next := clock.Never
-	if s.waiting.len() > 0 {
-		next = s.waiting.at(0).since + s.cfg.deadline
+	if s.waiting.Len() > 0 {
+		next = s.waiting.At(0).since + s.cfg.deadline
 	}
-	for i := range s.window.len() {
-		if m := s.window.at(i); m.queue != nil {
+	for i := range s.window.Len() {
+		if m := s.window.At(i); m.queue != nil {
 			next = min(next, m.first+s.cfg.deadline, m.queue.due(m.last, s.cfg))
 		} else if m.packet != nil {
 			next = min(next, m.first+s.cfg.deadline)
@@ -28,6 +28,7 @@ func (s *session) checkQueues() {
 		return
 	}
 	if s.stuck() {
+		s.stalled = now
 		s.search(s.dest, s.cfg.searchInterval)
 	}
 	s.timeout.Reset(min(max(next-now, 0), s.cfg.searchInterval))
@@ -38,8 +39,8 @@ func (s *session) checkQueues() {
 func (s *session) timeOut(now time.Duration) {
 	for _, q := range s.queues {
 		silent := false
-		for i := 0; i < s.window.len() && q.length > 0; i++ {
-			if m := s.window.at(i); m.queue == q && (silent && s.cfg.failover || q.due(m.last, s.cfg) <= now) {
+		for i := 0; i < s.window.Len() && q.length > 0; i++ {
+			if m := s.window.At(i); m.queue == q && (silent && s.cfg.failover || q.due(m.last, s.cfg) <= now) {
 				silent = silent || q.acked <= m.last
 				s.unqueue(m)
 			}
@@ -73,13 +74,13 @@ func (s *session) giveUp(since time.Duration) {
 	if len(s.trails.To(s.dest)) == 0 {
 		why = proto.Unreachable
 	}
-	for s.window.len() > 0 && s.window.at(0).first <= since {
-		s.host.Drop(s.finish(s.window.at(0)), why)
+	for s.window.Len() > 0 && s.window.At(0).first <= since {
+		s.host.Drop(s.finish(s.window.At(0)), why)
 		s.slide()
 	}
-	for s.waiting.len() > 0 && s.waiting.at(0).since <= since {
+	for s.waiting.Len() > 0 && s.waiting.At(0).since <= since {
 		s.kept--
-		s.host.Drop(s.waiting.pop().packet, why)
+		s.host.Drop(s.waiting.Pop().packet, why)
 	}
 }
 

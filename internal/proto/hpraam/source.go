@@ -5,6 +5,7 @@ import (
 
 	"antrouted/internal/clock"
 	"antrouted/internal/proto"
+	"antrouted/internal/table"
 )
 
 // minStanding is the number of waiting packets below which a source never counts as overloaded.
@@ -16,14 +17,14 @@ type session struct {
 	dest   proto.ID
 	number uint16 // random, so that the destination tells this session from one before a restart
 
-	waiting ring[waiter] // packets that no queue has had room for
-	window  ring[module] // modules from the oldest open one on
-	oldest  uint32       // the id of the first in window
-	overdue int          // open modules that are in no queue
+	waiting table.Queue[waiter] // packets that no queue has had room for
+	window  table.Queue[module] // modules from the oldest open one on
+	oldest  uint32              // the id of the first in window
+	overdue int                 // open modules that are in no queue
 	queues  []*queue
 	turn    float64 // that of the queue last dealt to
 
-	acked   time.Duration // the instant of the last acknowledgement
+	stalled time.Duration // the last instant at which no path was known to work
 	active  bool          // a packet has come since the last proactive ant
 	rounds  int           // proactive ants so far
 	timeout *clock.Timer
@@ -60,7 +61,7 @@ func (r *router) originate(p *proto.Packet) {
 		r.host.Drop(p, proto.QueueFull)
 	default:
 		r.kept++
-		s.waiting.push(waiter{p, r.now()})
+		s.waiting.Push(waiter{p, r.now()})
 		s.timeout.Within(r.cfg.deadline)
 		s.pump()
 	}
@@ -97,17 +98,16 @@ func (s *session) maintain() {
 // overloaded reports whether to refuse a packet: the buffer is full, or the paths work and it
 // would still wait a third of the deadline. A sender such as TCP slows down only when it loses one.
 func (s *session) overloaded() bool {
-	if s.kept >= maxModules || s.waiting.len() >= s.cfg.sendBuffer {
+	if s.kept >= maxModules || s.waiting.Len() >= s.cfg.sendBuffer {
 		return true
 	}
-	long := s.now() - s.cfg.deadline/3
-	return s.waiting.len() >= minStanding && s.waiting.at(0).since < long && s.acked > long
+	return s.waiting.Len() >= minStanding && s.now()-max(s.waiting.At(0).since, s.stalled) > s.cfg.deadline/3
 }
 
 // pump fills the queues: overdue modules first, since the destination holds others back for them.
 func (s *session) pump() {
 	for i := 0; s.overdue > 0; i++ {
-		if m := s.window.at(i); m.packet != nil && m.queue == nil {
+		if m := s.window.At(i); m.packet != nil && m.queue == nil {
 			q := s.deal()
 			if q == nil {
 				return
@@ -117,19 +117,19 @@ func (s *session) pump() {
 			s.send(i, q)
 		}
 	}
-	for s.waiting.len() > 0 && s.window.len() < maxWindow {
+	for s.waiting.Len() > 0 && s.window.Len() < maxWindow {
 		q := s.deal()
 		if q == nil {
 			return
 		}
-		s.window.push(module{packet: s.waiting.pop().packet, first: s.now()})
-		s.send(s.window.len()-1, q)
+		s.window.Push(module{packet: s.waiting.Pop().packet, first: s.now()})
+		s.send(s.window.Len()-1, q)
 	}
 }
 
 // send attaches the ith module of the window to a forward ant.
 func (s *session) send(i int, q *queue) {
-	m, now := s.window.at(i), s.now()
+	m, now := s.window.At(i), s.now()
 	st := stamp{module: true, modules: uint16(i + 1), id: s.oldest + uint32(i), session: s.number, attempt: m.attempts, age: now - m.first}
 	m.queue, m.last = q, now
 	m.attempts++
@@ -143,8 +143,8 @@ func (s *session) send(i int, q *queue) {
 
 // open returns a module that is neither acknowledged nor given up, or nil.
 func (s *session) open(id uint32) *module {
-	if i := id - s.oldest; i < uint32(s.window.len()) && s.window.at(int(i)).packet != nil {
-		return s.window.at(int(i))
+	if i := id - s.oldest; i < uint32(s.window.Len()) && s.window.At(int(i)).packet != nil {
+		return s.window.At(int(i))
 	}
 	return nil
 }
@@ -163,8 +163,8 @@ func (s *session) finish(m *module) *proto.Packet {
 }
 
 func (s *session) slide() {
-	for s.window.len() > 0 && s.window.at(0).packet == nil {
-		s.window.pop()
+	for s.window.Len() > 0 && s.window.At(0).packet == nil {
+		s.window.Pop()
 		s.oldest++
 	}
 }
@@ -195,16 +195,15 @@ func (s *session) acknowledge(a *ant, over *queue) {
 		freed++
 	}
 	// The destination may wait for an id that is not yet sent only if it is the very next.
-	if arrived := a.next - s.oldest; arrived <= uint32(s.window.len()) {
+	if arrived := a.next - s.oldest; arrived <= uint32(s.window.Len()) {
 		for i := range int(arrived) {
-			if m := s.window.at(i); m.packet != nil {
+			if m := s.window.At(i); m.packet != nil {
 				s.host.Discard(s.finish(m))
 				freed++
 			}
 		}
 	}
 	s.slide()
-	s.acked = s.now()
 	if sent >= 0 && a.errand == receipt {
 		over.measure(sent, s.now(), freed, s.cfg)
 	}

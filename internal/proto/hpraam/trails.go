@@ -91,7 +91,7 @@ func (r *router) Routes() []proto.RouteInfo {
 	for _, dest := range slices.Sorted(slices.Values(r.trails.Dests())) {
 		route, weights, s := proto.RouteInfo{Dest: dest}, r.Weights(dest, nil), r.sessions.Get(dest)
 		if s != nil {
-			route.Values = map[string]float64{"open_modules": float64(s.window.len()), "waiting": float64(s.waiting.len())}
+			route.Values = map[string]float64{"open_modules": float64(s.window.Len()), "waiting": float64(s.waiting.Len())}
 		}
 		for _, t := range r.trails.To(dest) {
 			values := map[string]float64{"pheromone": t.Pheromone, "hops": float64(t.Data.hops), "quota": float64(quota(t.Pheromone, r.cfg.alpha))}
