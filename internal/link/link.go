@@ -74,9 +74,8 @@ func (l *Link) Verify() {
 	}
 }
 
-// Restart forgets what the neighbour has forgotten, and makes the link new.
+// Restart makes the link new, for a neighbour that has lost its state.
 func (l *Link) Restart() {
-	l.in.forget()
 	l.lose(Lost)
 	l.failed = nil
 	l.hear()

@@ -1,10 +1,7 @@
 package link
 
 import (
-	"time"
-
 	"antrouted/internal/clock"
-	"antrouted/internal/replay"
 	"antrouted/internal/wire"
 )
 
@@ -14,38 +11,30 @@ const (
 	// maxAckBytes fits in a frame on any interface.
 	maxAckBytes = 1000
 
-	receiveWindow = 1024
-	// numberMemory outlasts a message's retransmissions, and ends before a sender forgets the link
-	// and numbers its messages anew.
-	numberMemory = 20 * time.Second
+	// A receiver remembers the last `remembered` messages by their number and first telling bytes,
+	// which hold all that sets one packet apart from another.
+	remembered, telling = 2 * maxWindow, 64
 )
 
 type receiver struct {
-	seen *replay.Window
-	// newest is the latest sequence number, widened to 32 bits, and at when it came.
-	newest uint32
-	at     time.Duration
+	digests *[remembered]uint32
 
 	acks  wire.Writer
 	count int
 	timer *clock.Timer
 }
 
-func (r *receiver) forget() { r.seen = nil }
-
 // Fresh reports whether a numbered message is new, and not a retransmission of one that has arrived.
-func (l *Link) Fresh(number uint16) bool {
-	r := &l.in
-	ahead := int16(number&^tryMask-uint16(r.newest<<tryBits)) >> tryBits
-	seq := r.newest + uint32(ahead)
-	if r.seen == nil || l.now()-r.at > numberMemory || ahead <= -receiveWindow {
-		r.seen, r.newest = replay.New(receiveWindow, seq), seq
+// The number alone would not do: a neighbour that restarted unnoticed may use it again.
+func (l *Link) Fresh(m wire.Message) bool {
+	if l.in.digests == nil {
+		l.in.digests = new([remembered]uint32)
 	}
-	if r.at = l.now(); ahead > 0 {
-		r.newest = seq
-	}
-	// A first try is always new, so a neighbour that restarted unnoticed loses nothing.
-	return r.seen.Accept(seq) || number&tryMask == 0
+	seq := m.Number >> tryBits
+	slot, digest := &l.in.digests[seq%remembered], wire.Checksum(m.Body[:min(len(m.Body), telling)])+uint32(seq)+1
+	fresh := *slot != digest || m.Number&tryMask == 0
+	*slot = digest
+	return fresh
 }
 
 // Acknowledge answers a numbered message, with a note of at most 255 bytes for its sender.

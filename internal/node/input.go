@@ -46,6 +46,10 @@ func (n *Node) Receive(now time.Duration, iface int, raw []byte) {
 	for m := range frame.Messages() {
 		n.settle()
 		switch {
+		case (m.Kind == wire.KindControl || m.Kind == wire.KindAnnouncement) && n.links.Best(l.ID) == nil:
+			// Left unacknowledged, so that the neighbour gives the link up too.
+			n.counters.FrameDrops[reasonOneWay]++
+			continue
 		case toUs && m.Numbered:
 			err = n.handleNumbered(l, m)
 		case toUs || frame.To == wire.BroadcastMAC:
@@ -103,7 +107,7 @@ func (n *Node) admit(iface int, raw []byte, frame *wire.Frame, parseErr error) p
 
 // handleNumbered handles a message once however often it comes, and acknowledges it each time.
 func (n *Node) handleNumbered(l *link.Link, m wire.Message) (err error) {
-	if l.Fresh(m.Number) {
+	if l.Fresh(m) {
 		err = n.handle(l, m)
 		n.settle()
 	}
@@ -124,8 +128,6 @@ func (n *Node) handle(l *link.Link, m wire.Message) error {
 		switch {
 		case len(m.Body) > proto.MaxMessage:
 			return wire.ErrMalformed
-		case n.links.Best(l.ID) == nil:
-			n.counters.FrameDrops[reasonOneWay]++
 		case m.Kind == wire.KindControl:
 			return n.protocol.Receive(l.ID, m.Body)
 		default:

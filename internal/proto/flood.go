@@ -1,10 +1,6 @@
 package proto
 
-import (
-	"time"
-
-	"antrouted/internal/table"
-)
+import "time"
 
 const (
 	// MaxFloods bounds a Floods.
@@ -17,8 +13,7 @@ const (
 // Numbers are compared only for equality, so wrapping and restarts need no care
 // beyond starting at a random number, as Next does.
 type Floods[V any] struct {
-	host Host
-	seen *table.Table[floodKey, V]
+	seen *Memory[floodKey, V]
 	seq  uint16
 }
 
@@ -29,7 +24,7 @@ type floodKey struct {
 
 // NewFloods returns an empty memory, which holds at most 4,096 floods for 10 s each.
 func NewFloods[V any](host Host) *Floods[V] {
-	return &Floods[V]{host: host, seen: table.New[floodKey, V](MaxFloods), seq: uint16(host.Rand().Uint32())}
+	return &Floods[V]{seen: NewMemory[floodKey, V](host, MaxFloods, floodMemory), seq: uint16(host.Rand().Uint32())}
 }
 
 // Next returns the number for a flood that starts here.
@@ -40,9 +35,7 @@ func (f *Floods[V]) Next() uint16 {
 
 // See records a copy of a flood. The value is zero for the first copy.
 func (f *Floods[V]) See(origin ID, seq uint16) (value *V, first bool) {
-	now := f.host.Clock().Now()
-	f.seen.Expire(now - floodMemory)
-	return f.seen.Touch(floodKey{origin, seq}, now)
+	return f.seen.Use(floodKey{origin, seq})
 }
 
 // Len is the number of floods remembered.

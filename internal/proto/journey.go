@@ -3,8 +3,6 @@ package proto
 import (
 	"slices"
 	"time"
-
-	"antrouted/internal/table"
 )
 
 const (
@@ -38,13 +36,12 @@ func (j *Journey) Tried(neighbor ID) bool {
 
 // Journeys remembers the last 4,096 packets for at most 10 s.
 type Journeys struct {
-	host Host
-	seen *table.Table[PacketKey, Journey]
+	seen *Memory[PacketKey, Journey]
 }
 
 // NewJourneys returns an empty memory.
 func NewJourneys(host Host) *Journeys {
-	return &Journeys{host: host, seen: table.New[PacketKey, Journey](MaxJourneys)}
+	return &Journeys{seen: NewMemory[PacketKey, Journey](host, MaxJourneys, journeyMemory)}
 }
 
 // Visit returns the journey of p, and whether p is here for the first time.
@@ -54,9 +51,7 @@ func (js *Journeys) Visit(p *Packet) (j *Journey, first bool) { return js.Revisi
 // Revisit is Visit for a packet whose stamp counts the rounds in which it has started over.
 // In a new round it is here for the first time again.
 func (js *Journeys) Revisit(p *Packet, round uint8) (j *Journey, first bool) {
-	now := js.host.Clock().Now()
-	js.seen.Expire(now - journeyMemory)
-	j, first = js.seen.Touch(p.Key(), now)
+	j, first = js.seen.Use(p.Key())
 	if first = first || j.round != round; first {
 		if *j = (Journey{round: round}); !p.Returned {
 			j.From = p.From

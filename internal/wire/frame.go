@@ -32,6 +32,9 @@ var (
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
+// Checksum is CRC-32C, which most processors compute in hardware.
+func Checksum(b []byte) uint32 { return crc32.Checksum(b, castagnoli) }
+
 // Header is what every frame starts with, its Ethernet addresses included.
 type Header struct {
 	To, From MAC
@@ -64,7 +67,7 @@ func Begin(buf []byte, h Header) Writer {
 func Finish(w Writer) Writer {
 	flags := binary.BigEndian.Uint16(w[lengthAt:]) &^ lengthMask
 	binary.BigEndian.PutUint16(w[lengthAt:], flags|uint16(len(w)-EthernetLen-HeaderLen))
-	return w.U32(crc32.Checksum(w[EthernetLen:], castagnoli))
+	return w.U32(Checksum(w[EthernetLen:]))
 }
 
 // Parse checks a whole Ethernet frame. With ErrVersion the header is filled in,
@@ -86,7 +89,7 @@ func Parse(b []byte) (Frame, error) {
 	f.Trailer = r.Rest()
 	end := EthernetLen + HeaderLen + len(f.Body)
 	if r.Err() != nil || end+CheckLen > EthernetLen+MaxMTU || f.From[0]&1 != 0 ||
-		check != crc32.Checksum(b[EthernetLen:end], castagnoli) {
+		check != Checksum(b[EthernetLen:end]) {
 		return f, ErrMalformed
 	}
 	if f.Version != Version {
