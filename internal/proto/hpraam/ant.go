@@ -44,7 +44,8 @@ type ant struct {
 	// A stray's begins with the node that flooded it.
 	stack []proto.ID
 
-	// broadcasts is how often relays may still broadcast a proactive ant.
+	// broadcasts is how often relays may still broadcast a proactive ant,
+	// and how often a node with few neighbours repeats a reactive one.
 	broadcasts uint8
 	// session and attempt are echoed by receipts and strays, and next is the module that source waits for.
 	session uint16
@@ -75,7 +76,7 @@ func flags(f, p bool, modules uint16) uint16 {
 func (a *ant) append(w wire.Writer) wire.Writer {
 	w = w.U8(uint8(a.errand)).U16(flags(a.forward, a.acknowledges, a.modules)).U32(a.id).U8(a.hops).U8(a.maxHops).
 		ID(a.source).ID(a.dest).U16(uint16(min(math.Round(a.cost*costUnit), math.MaxUint16))).IDs(a.stack)
-	if a.errand == proactive {
+	if a.errand == reactive || a.errand == proactive {
 		w = w.U8(a.broadcasts)
 	}
 	if a.errand == receipt || a.errand == stray {
@@ -96,7 +97,7 @@ func parseAnt(message []byte, stack []proto.ID) (ant, error) {
 		id: r.U32(), hops: r.U8(), maxHops: r.U8(), source: r.Node(), dest: r.Node(),
 		cost: float64(r.U16()) / costUnit, stack: r.IDs(stack, proto.MaxHops),
 	}
-	if kind == proactive {
+	if kind == reactive || kind == proactive {
 		a.broadcasts = r.U8()
 	}
 	if kind == receipt || kind == stray {

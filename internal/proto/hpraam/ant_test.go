@@ -12,7 +12,7 @@ import (
 
 // layouts pins the wire format that docs/hpraam.md gives.
 var layouts = map[string]ant{
-	"01 8000 00000007 01 40 0a000001 0a000009 0018 01 0a000002": {
+	"01 8000 00000007 01 40 0a000001 0a000009 0018 01 0a000002 00": {
 		errand: reactive, forward: true, id: 7, hops: 1, maxHops: 64, source: 0x0a000001, dest: 0x0a000009, cost: 1.5, stack: []proto.ID{0x0a000002}},
 	"02 0000 00000007 00 01 0a000009 0a000001 0000 00 02": {
 		errand: proactive, id: 7, maxHops: 1, source: 0x0a000009, dest: 0x0a000001, broadcasts: 2},

@@ -17,6 +17,9 @@ const (
 	floodGap = 50 * time.Millisecond
 	// detour is how many hops longer than the paths in use a proactive ant's may be.
 	detour = 3
+	// With repeat_ants, a node with at most fewNeighbors sends a reactive ant maxRepeats more times.
+	fewNeighbors, maxRepeats = 3, 2
+	repeatGap                = 10 * time.Millisecond
 )
 
 // flood is what a node remembers of the copies of one forward ant.
@@ -27,13 +30,34 @@ type flood struct {
 }
 
 // Discover broadcasts a reactive forward ant (section IV.A).
-func (r *router) Discover(dest proto.ID, _ int) { r.search(dest, floodGap) }
+func (r *router) Discover(dest proto.ID, attempt int) { r.search(dest, floodGap, attempt > 0) }
 
 // search starts a discovery, unless this node has flooded for dest within gap.
-func (r *router) search(dest proto.ID, gap time.Duration) {
-	if r.mayFlood(dest, gap) {
-		r.host.Count(proto.Discoveries)
-		r.launch(&ant{errand: reactive, dest: dest, maxHops: uint8(r.cfg.maxHops)})
+// again says that an earlier attempt to get through has failed.
+func (r *router) search(dest proto.ID, gap time.Duration, again bool) {
+	if !r.mayFlood(dest, gap) {
+		return
+	}
+	a := ant{errand: reactive, dest: dest, maxHops: uint8(r.cfg.maxHops)}
+	if again && r.cfg.repeatAnts {
+		a.broadcasts = maxRepeats
+	}
+	r.host.Count(proto.Discoveries)
+	r.launch(&a)
+	r.repeat(&a, r.self)
+}
+
+// repeat broadcasts a reactive ant again where a flood has no redundancy: one lost frame would end it.
+func (r *router) repeat(a *ant, from proto.ID) {
+	if a.broadcasts == 0 {
+		return
+	}
+	if r.neighbors = r.host.Neighbors(r.neighbors[:0]); len(r.neighbors) > fewNeighbors {
+		return
+	}
+	source, message := a.source, a.append(nil)
+	for i := range time.Duration(min(a.broadcasts, maxRepeats)) {
+		r.host.Clock().After((i+1)*repeatGap, func() { r.host.Relay(source, from, message) })
 	}
 }
 
@@ -118,6 +142,8 @@ func (r *router) passOn(a *ant) {
 			return
 		}
 		a.broadcasts--
+	} else {
+		r.repeat(a, from)
 	}
 	r.host.Relay(a.source, from, r.encode(a))
 }

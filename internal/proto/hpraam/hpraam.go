@@ -58,9 +58,10 @@ type router struct {
 	sweeper    *clock.Timer
 
 	// Scratch space, so that forwarding allocates nothing.
-	message []byte
-	stack   []proto.ID
-	hops    []proto.Hop
+	message   []byte
+	stack     []proto.ID
+	hops      []proto.Hop
+	neighbors []proto.Neighbor
 }
 
 func newRouter(host proto.Host, cfg *params) *router {

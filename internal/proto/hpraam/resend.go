@@ -29,7 +29,7 @@ func (s *session) checkQueues() {
 	}
 	if s.stuck() {
 		s.stalled = now
-		s.search(s.dest, s.cfg.searchInterval)
+		s.search(s.dest, s.cfg.searchInterval, true)
 	}
 	s.timeout.Reset(min(max(next-now, 0), s.cfg.searchInterval))
 }
@@ -108,7 +108,7 @@ func (r *router) takeBack(p *proto.Packet, st stamp) {
 		s.unqueue(m)
 		s.pump()
 		if len(r.trails.To(dest)) == 0 {
-			r.search(dest, floodGap)
+			r.search(dest, floodGap, false)
 		}
 	}
 }
