@@ -17,7 +17,7 @@ const (
 	// maxWindow is how far a module may lie ahead of the oldest that is unacknowledged.
 	maxWindow = 1024
 	// maxModules bounds the modules that a node keeps as a source, and again as a destination.
-	maxModules = 4096
+	maxModules = 2048
 	// sessionMemory outlasts every copy of a module, even with the longest deadline.
 	sessionMemory = 30 * time.Second
 	sweepInterval = time.Second

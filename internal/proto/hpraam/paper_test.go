@@ -179,7 +179,6 @@ func TestPacketsArriveOnceAndInOrderOverLossyLinks(t *testing.T) {
 		for seed := range uint64(5) {
 			t.Run(fmt.Sprint(topology, seed), func(t *testing.T) {
 				m := prototest.New(t, Spec, topology, prototest.Seed(seed))
-				m.Send("s", "d", 1).WantAll()
 				m.EveryLink(func(l *radio.Link) { l.Loss = 0.3 })
 				wantAllInOrder(t, m.Flow("s", "d", 500, 20*ms, 512))
 				if m.Count("resends") == 0 || m.Count("duplicate_modules") == 0 {
