@@ -7,6 +7,7 @@ import (
 
 	"antrouted/internal/proto"
 	"antrouted/internal/proto/ara"
+	"antrouted/internal/proto/clar"
 	"antrouted/internal/proto/hpraam"
 	"antrouted/internal/proto/irp"
 	"antrouted/internal/proto/smart"
@@ -17,6 +18,7 @@ var Specs = []*proto.Spec{
 	ara.Spec,
 	smart.Spec,
 	hpraam.Spec,
+	clar.Spec,
 	irp.Spec,
 }
 

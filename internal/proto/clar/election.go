@@ -96,15 +96,18 @@ func (m *clusterAck) handle(n *node, _ proto.ID) {
 func (n *node) elect() {
 	answers := n.answers
 	n.answers = nil
-	if n.parent != 0 && n.now()+tick < n.termEnd {
-		return // a cluster has taken this node meanwhile
-	}
 	own := n.asMember(nil)
+	// A node whose head has no part in this election stays with that head, and would only yield to it again.
+	bound := func(m member) bool {
+		return m.head != 0 && m.head != n.id && !slices.ContainsFunc(answers, func(a member) bool { return a.id() == m.head })
+	}
+	if bound(own) || n.parent != 0 && n.now()+tick < n.termEnd {
+		return
+	}
 	if n.isHead() {
 		own.weight += n.cfg.lead()
-		own.dominating = own.dominating || n.cfg.steadyHeads
 	}
-	if winner := chooseHead(append(answers, own)); winner.id() != n.id {
+	if winner := chooseHead(append(slices.DeleteFunc(slices.Clone(answers), bound), own)); winner.id() != n.id {
 		n.host.Count("handovers")
 		n.unicast(winner.path[0], &handover{giver: n.id, path: winner.path, members: answers})
 		return

@@ -100,12 +100,13 @@ func heavier(weight float64, id proto.ID, otherWeight float64, other proto.ID) b
 	return cmp.Or(cmp.Compare(scaled(weight, fractionUnit), scaled(otherWeight, fractionUnit)), cmp.Compare(other, id)) > 0
 }
 
-// follow makes a neighbour the parent. A node that so enters a cluster may take it over (New-entry step 3).
+// follow makes a neighbour the parent. A node that comes with no way to another head may take the cluster over (New-entry step 3).
 func (n *node) follow(parent proto.ID, p *peer) {
 	s := p.standing
 	s.depth++
 	enters := s.head != n.place.head
-	if enters && !n.isHead() && n.dominating && n.weight() > s.headWeight+n.cfg.lead()+1/fractionUnit {
+	newcomer := enters && !n.isHead() && n.peers.Get(n.parent) == nil
+	if newcomer && n.dominating && n.weight() > s.headWeight+n.cfg.lead()+1/fractionUnit {
 		n.host.Count("takeovers")
 		n.lead(n.nextSeq())
 		n.unicast(parent, &report{to: s.head, takeover: true, member: n.asMember(nil)})

@@ -267,6 +267,7 @@ const (
 	legInside            // from the destination's head to the destination
 	legLast              // from a neighbour of the destination to the destination
 	legWide              // through every node
+	legWidest            // through every node, and so is the destination's DISTANCE
 )
 
 // routeRequest is ROUTEREQUEST.
@@ -285,7 +286,7 @@ func (m *routeRequest) encode(w wire.Writer) wire.Writer {
 
 func (m *routeRequest) decode(r *wire.Reader) {
 	*m = routeRequest{leg(r.U8()), r.Node(), r.Node(), r.U16(), r.ID(), readCost(r)}
-	r.Require(m.leg <= legWide && m.origin != m.dest)
+	r.Require(m.leg <= legWidest && m.origin != m.dest)
 }
 
 // label says how far a node is from a destination, as of one answer by that destination.
@@ -327,5 +328,5 @@ func (m *distance) encode(w wire.Writer) wire.Writer {
 
 func (m *distance) decode(r *wire.Reader) {
 	*m = distance{r.Node(), readLabel(r), r.U8()}
-	r.Require(m.spread < maxRadius)
+	r.Require(m.spread <= proto.MaxHops)
 }

@@ -16,13 +16,17 @@ const (
 	witnesses = 2
 	// sameWeight is the change of weight that is no news.
 	sameWeight = 0.05
+	// fixInterval is how often a GPS receiver gives a position.
+	fixInterval = time.Second
 )
 
 // weighing is Assign-weight steps 4 to 8, both as the node that is weighed and as a Monitor.
 type weighing struct {
 	merits              merits
 	weighed, dominating bool
-	weighTimer          *clock.Timer
+	// refixed says that the first weighing has waited for a second position.
+	refixed    bool
+	weighTimer *clock.Timer
 	// round is the time between weighings at present.
 	round time.Duration
 	// changes counts the neighbours gained and lost since the instant counted.
@@ -71,6 +75,9 @@ func (n *node) askMonitor() {
 		n.accept(n.guess(), true)
 		return
 	}
+	if n.awaitSecondFix() {
+		return
+	}
 	m := &monitorRequest{seq: n.nextSeq(), newcomer: n.place.head == 0, battery: n.host.Sensors().Battery,
 		degree: n.peers.Len(), changes: n.changes, span: n.now() - n.counted}
 	for id, p := range n.peers.All() {
@@ -82,6 +89,21 @@ func (n *node) askMonitor() {
 	n.monitor, n.monitorSeq = m.neighbors[n.host.Rand().IntN((len(m.neighbors)+1)/2)].id, m.seq
 	n.unicast(n.monitor, m)
 	n.weighTimer.Reset(n.cfg.monitorTime + n.cfg.timeout)
+}
+
+// awaitSecondFix puts the first weighing off until mobility can be measured: that takes two distances to each neighbour.
+func (n *node) awaitSecondFix() bool {
+	if n.weighed || n.refixed || !n.host.Sensors().Located {
+		return false
+	}
+	n.refixed = true
+	n.clock.After(fixInterval, func() {
+		m := n.hello(n.nextSeq())
+		m.wantsAck = true
+		n.broadcast(m)
+	})
+	n.weighTimer.Reset(fixInterval + 3*newsDelay)
+	return true
 }
 
 func (n *node) monitorFailed(m *monitorRequest) {

@@ -1,6 +1,7 @@
 package clar
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -140,9 +141,10 @@ func (n *node) stir() {
 }
 
 // adjacentHeads lists the other clusters that this node has a neighbour in, by rising id.
+// An undecided neighbour counts as a cluster of one.
 func (n *node) adjacentHeads() (heads []proto.ID) {
-	for _, p := range n.peers.All() {
-		if head := p.standing.head; head != 0 && head != n.place.head && !slices.Contains(heads, head) {
+	for id, p := range n.peers.All() {
+		if head := cmp.Or(p.standing.head, id); head != n.place.head && !slices.Contains(heads, head) {
 			heads = append(heads, head)
 		}
 	}

@@ -15,8 +15,6 @@ const (
 	insideWait = 25 * time.Millisecond
 	// maxAcks bounds the ACKs that one node sends for one request.
 	maxAcks = 3
-	// wideAttempt is the first attempt of a discovery that wide_search applies to.
-	wideAttempt = 1
 )
 
 // search is what a node remembers of one ROUTEREQUEST.
@@ -44,15 +42,16 @@ func (s *search) once(l leg) bool {
 // Discover is Route-Cluster step 2: the source tells its head.
 func (n *node) Discover(dest proto.ID, attempt int) {
 	m := routeRequest{origin: n.id, dest: dest, seq: n.searches.Next()}
-	wide := n.cfg.wideSearch && (attempt >= wideAttempt || n.place.head == 0)
-	if !wide && n.place.head == 0 {
+	wide := n.cfg.wideSearch && (attempt > 0 || n.place.head == 0)
+	if !wide && !n.weighed {
 		return
 	}
 	s, _ := n.searches.See(m.origin, m.seq)
 	n.host.Count(proto.Discoveries)
 	if wide {
 		n.host.Count("wide_searches")
-		n.spread(m, s, legWide)
+		// Two failures may mean that it is the ACK that cannot pass.
+		n.spread(m, s, legWide+leg(bits(attempt > 1)))
 	} else if !n.handToDest(m, s) {
 		n.climb(m, s)
 	}
@@ -66,17 +65,17 @@ func (m *routeRequest) handle(n *node, from proto.ID) {
 	}
 	s, _ := n.searches.See(m.origin, m.seq)
 	ours := m.head == n.place.head && m.head != 0
-	involved := m.leg == legUp || m.leg == legWide || m.leg == legOut && (!ours || n.isGateway || n.isConnector) ||
+	involved := m.leg == legUp || m.leg >= legWide || m.leg == legOut && (!ours || n.isGateway || n.isConnector) ||
 		m.leg == legInside && ours
 	if m.origin != n.id && (involved || n.cfg.shortcuts || m.dest == n.id) {
 		s.noteWayBack(from, cost, n.cfg.shortcuts)
 	}
-	if m.dest == n.id && (n.cfg.shortcuts || n.isHead() || m.leg == legWide || ours && m.leg != legUp) {
+	if m.dest == n.id && (n.cfg.shortcuts || n.parent == 0 || m.leg >= legWide || ours && m.leg != legUp) {
 		n.answer(m, s, from, cost)
 		return
 	}
-	if s.known = s.known || ours && m.leg != legUp; m.leg == legWide {
-		n.spread(*m, s, legWide)
+	if s.known = s.known || ours && m.leg != legUp; m.leg >= legWide {
+		n.spread(*m, s, m.leg)
 	} else if m.leg != legLast && !n.handToDest(*m, s) && involved {
 		n.carry(*m, s, ours)
 	}
@@ -101,7 +100,7 @@ func (n *node) carry(m routeRequest, s *search, ours bool) {
 		}
 	case m.leg == legOut && ours:
 		n.spread(m, s, legOut)
-	case m.leg == legUp || n.isHead():
+	case m.leg == legUp || n.parent == 0:
 		n.climb(m, s)
 	case s.known || s.waiting:
 	case n.isGateway:
@@ -131,7 +130,7 @@ func (n *node) climb(m routeRequest, s *search) {
 				n.spread(m, s, legOut)
 			}
 		})
-	case n.isHead() || n.cfg.wideSearch:
+	case n.weighed || n.cfg.wideSearch: // a node without a cluster is its own head and gateway
 		n.spread(m, s, legOut)
 	}
 }
@@ -180,7 +179,11 @@ func (n *node) answer(m *routeRequest, s *search, from proto.ID, cost float64) {
 	to := s.back
 	if s.acks == 0 {
 		s.generation = n.nextGeneration()
-		n.broadcast(&distance{dest: n.id, label: label{generation: s.generation}, spread: uint8(n.cfg.radius - 1)})
+		told := &distance{dest: n.id, label: label{generation: s.generation}, spread: uint8(n.cfg.radius - 1)}
+		if m.leg == legWidest {
+			told.spread = proto.MaxHops
+		}
+		n.broadcast(told)
 	} else if to = from; !n.cfg.shortcuts || s.acks == maxAcks || cost > s.cost+slack || slices.Contains(s.answered[:], from) {
 		return
 	}
