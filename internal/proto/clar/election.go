@@ -97,11 +97,11 @@ func (n *node) elect() {
 	answers := n.answers
 	n.answers = nil
 	own := n.asMember(nil)
-	// A node whose head has no part in this election stays with that head, and would only yield to it again.
+	// A node near a head that has no part in this election would only yield to that head again.
 	bound := func(m member) bool {
-		return m.head != 0 && m.head != n.id && !slices.ContainsFunc(answers, func(a member) bool { return a.id() == m.head })
+		return m.overshadowed || m.head != 0 && m.head != n.id && !slices.ContainsFunc(answers, func(a member) bool { return a.id() == m.head })
 	}
-	if bound(own) || n.parent != 0 && n.now()+tick < n.termEnd {
+	if own.overshadowed = false; bound(own) || n.parent != 0 && n.now()+tick < n.termEnd {
 		return
 	}
 	if n.isHead() {

@@ -117,6 +117,8 @@ type member struct {
 	profile
 	// head is the one that the node says it has.
 	head proto.ID
+	// overshadowed says that a heavier head of another cluster is within r hops of the node.
+	overshadowed bool
 	// path leads from the initiator or head, which it leaves out, to the node, which ends it.
 	path []proto.ID
 	// adjacent lists the heads of the other clusters that the node has a neighbour in.
@@ -126,10 +128,12 @@ type member struct {
 func (m *member) id() proto.ID { return m.path[len(m.path)-1] }
 
 func (m *member) encode(w wire.Writer) wire.Writer {
-	return m.profile.encode(w).ID(m.head).IDs(m.path).IDs(m.adjacent)
+	return m.profile.encode(w).ID(m.head).U8(bits(m.overshadowed)).IDs(m.path).IDs(m.adjacent)
 }
 
 func (m *member) decode(r *wire.Reader) {
 	m.profile.decode(r)
-	m.head, m.path, m.adjacent = r.ID(), readPath(r, 1, maxRadius), r.IDs(nil, maxAdjacent)
+	m.head = r.ID()
+	readBits(r, &m.overshadowed)
+	m.path, m.adjacent = readPath(r, 1, maxRadius), r.IDs(nil, maxAdjacent)
 }

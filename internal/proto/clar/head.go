@@ -75,8 +75,9 @@ func (n *node) enroll(m member) {
 	if isNew || e.dominating != m.dominating || m.weight > e.weight+sameWeight {
 		n.clusterChanged()
 	}
+	m.gateway = e.gateway
 	*e = enrolled{m, n.now()}
-	n.reviewTimer.Within(newsDelay)
+	n.reviewLater()
 }
 
 // checkMember strikes off a neighbour that says it has joined another cluster.
@@ -92,7 +93,7 @@ func (n *node) dropMembersBehind(neighbor proto.ID) {
 		if e.path[0] == neighbor {
 			n.members.Delete(id)
 			n.clusterChanged()
-			n.reviewTimer.Within(newsDelay)
+			n.reviewLater()
 		}
 	}
 }
@@ -106,10 +107,12 @@ func (n *node) memberList() []member {
 	return list
 }
 
-func (n *node) reviewSoon() {
-	if !slices.Equal(n.reviewed, n.adjacentHeads()) {
-		n.reviewTimer.Within(newsDelay)
+// reviewLater gathers what members report. A head that has yet to name a gateway cannot wait as long.
+func (n *node) reviewLater() {
+	if n.heard == nil || len(n.heard.gateways) == 0 {
+		n.reviewTimer.Within(2 * newsDelay)
 	}
+	n.reviewTimer.Within(borderNewsDelay)
 }
 
 // review is Initialize-cluster steps 9 and 10: it chooses the gateways and advertises what is new.

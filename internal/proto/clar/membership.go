@@ -63,7 +63,9 @@ func (n *node) settle() {
 	case p != nil:
 		n.follow(id, p)
 	case n.isHead():
-		n.reviewSoon()
+		if !slices.Equal(n.reviewed, n.adjacentHeads()) {
+			n.reviewLater()
+		}
 	default:
 		n.leave()
 	}
@@ -73,14 +75,11 @@ func (n *node) settle() {
 func (n *node) bestParent() (id proto.ID, best *peer) {
 	for other, p := range n.peers.All() {
 		s := p.standing
-		overdue := n.now() > p.termEnd+n.formingTime()
-		if s.head == 0 || s.head == n.id || s.depth >= n.cfg.radius || overdue {
-			continue
-		}
-		if n.isHead() && !heavier(s.headWeight, s.head, n.weight(), n.id) {
+		if !n.leadsToHead(p) || n.isHead() && !n.outweighedBy(s) {
 			continue
 		}
 		if best == nil || cmp.Or(
+			prefer(!n.feeble(s), !n.feeble(best.standing)),
 			cmp.Compare(s.depth, best.standing.depth),
 			prefer(s.head == n.place.head, best.standing.head == n.place.head),
 			cmp.Compare(math.Round(n.linkCost(other)), math.Round(n.linkCost(id))),
@@ -90,6 +89,26 @@ func (n *node) bestParent() (id proto.ID, best *peer) {
 		}
 	}
 	return id, best
+}
+
+// leadsToHead reports whether the neighbour would put this node within r hops of a head that is not overdue.
+func (n *node) leadsToHead(p *peer) bool {
+	s := p.standing
+	return s.head != 0 && s.head != n.id && s.depth < n.cfg.radius && n.now() <= p.termEnd+n.formingTime()
+}
+
+func (n *node) outweighedBy(s standing) bool { return heavier(s.headWeight, s.head, n.weight(), n.id) }
+
+// feeble reports whether a head is so much lighter than this node that a farther one is better.
+func (n *node) feeble(s standing) bool { return n.weight() > s.headWeight+n.cfg.margin }
+
+func (n *node) overshadowed() bool {
+	for _, p := range n.peers.All() {
+		if n.leadsToHead(p) && p.standing.head != n.place.head && n.outweighedBy(p.standing) {
+			return true
+		}
+	}
+	return false
 }
 
 // prefer orders what is true before what is false.
@@ -162,7 +181,8 @@ func (m *advertisement) handle(n *node, from proto.ID) {
 
 // asMember describes this node to a head or initiator that reaches it over the given nodes.
 func (n *node) asMember(over []proto.ID) member {
-	return member{profile: n.profile(), head: n.place.head, path: append(slices.Clone(over), n.id), adjacent: n.adjacentHeads()}
+	return member{profile: n.profile(), head: n.place.head, overshadowed: n.overshadowed(),
+		path: append(slices.Clone(over), n.id), adjacent: n.adjacentHeads()}
 }
 
 func (n *node) news() told {
@@ -179,8 +199,10 @@ func (n *node) hasNews() bool {
 }
 
 func (n *node) reportSoon() {
-	if !n.reportTimer.Armed() && n.hasNews() {
-		n.reportTimer.Reset(newsDelay + n.random(newsDelay))
+	if n.parent != 0 && n.told.head != n.place.head {
+		n.reportTimer.Within(2*newsDelay + n.random(newsDelay))
+	} else if !n.reportTimer.Armed() && n.hasNews() {
+		n.reportTimer.Reset(n.jittered(borderNewsDelay))
 	}
 }
 

@@ -14,6 +14,8 @@ import (
 const (
 	// newsDelay gathers changes that come together into one message.
 	newsDelay = 40 * time.Millisecond
+	// borderNewsDelay does so for changes of gateways, which a search can do without for a while.
+	borderNewsDelay = 500 * time.Millisecond
 	// missedHellos is how many intervals of silence lose a neighbour.
 	missedHellos = 3.2
 	// stillMetres is the change of distance that a GPS receiver at rest stays below.

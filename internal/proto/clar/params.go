@@ -43,7 +43,7 @@ func declare(s *param.Set) *params {
 	s.Duration(&p.ackWait, "ack_wait", 200*ms, 10*ms, time.Minute, "how long ACKs are collected with brisk")
 	s.Switch(&p.quietAcks, "quiet_acks", "answer a NEIGHBOURREQUEST only from a new neighbour")
 	s.Switch(&p.adaptive, "adaptive", "look for neighbours more often while they change; weigh and re-form less often while nothing does")
-	s.Duration(&p.minInterval, "min_interval", second, 100*ms, time.Minute, "time between NEIGHBOURREQUESTs while neighbours change")
+	s.Duration(&p.minInterval, "min_interval", 2*second, 100*ms, time.Minute, "time between NEIGHBOURREQUESTs while neighbours change")
 	s.Duration(&p.maxInterval, "max_interval", 40*second, 500*ms, 10*time.Minute, "longest time between weighings and re-formings")
 	s.Switch(&p.steadyHeads, "steady_heads", "a head initiates its own re-forming and yields only to a node heavier by head_margin")
 	s.Float(&p.margin, "head_margin", 0.25, 0, 4, "weight by which a node must beat a head with steady_heads")
