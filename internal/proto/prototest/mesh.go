@@ -15,6 +15,7 @@ import (
 	"log/slog"
 	"maps"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -66,6 +67,9 @@ func New(t testing.TB, spec *proto.Spec, topology string, opts ...Option) *Mesh 
 	}
 	m.check(m.err)
 	m.check(m.parse(topology))
+	for _, name := range slices.AppendSeq(slices.Sorted(maps.Keys(m.only)), maps.Keys(m.off)) {
+		m.Index(name) // fails at a misspelt name
+	}
 	m.members = make([]member, len(m.names))
 	cfg := sim.Config{Seed: m.seed, Medium: m.newMedium, Observer: sim.Observer{
 		Transmit: m.transmitted, Receive: m.received, Deliver: m.delivered, Drop: m.dropped, Route: m.routed, Log: m.logged}}

@@ -2,6 +2,7 @@ package prototest
 
 import (
 	"errors"
+	"flag"
 
 	"antrouted/internal/lab/radio"
 	"antrouted/internal/node"
@@ -10,6 +11,8 @@ import (
 
 // Option changes how a mesh is set up.
 type Option func(*options)
+
+var traceAll = flag.Bool("frames", false, "log what Trace logs, in every mesh")
 
 type options struct {
 	seed  uint64
@@ -27,7 +30,7 @@ type options struct {
 }
 
 func defaults() options {
-	o := options{seed: 1, radio: radio.Default(), off: map[string]bool{}, only: map[string][]Option{}}
+	o := options{seed: 1, trace: *traceAll, radio: radio.Default(), off: map[string]bool{}, only: map[string][]Option{}}
 	o.radio.Retries = 0
 	return o
 }
