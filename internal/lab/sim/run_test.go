@@ -115,9 +115,9 @@ func TestRunFails(t *testing.T) {
 // BenchmarkSmart1 runs one seed of smart-1, also with ten times the nodes at the same density and with the same flows.
 func BenchmarkSmart1(b *testing.B) {
 	for _, spec := range all.Specs {
-		for _, nodes := range []string{"32", "320"} {
-			b.Run(fmt.Sprintf("%s/%s", spec.Name, nodes), func(b *testing.B) {
-				w := world(b, "smart-1", "nodes", nodes)
+		for _, scale := range []string{"1", "10"} {
+			b.Run(fmt.Sprintf("%s/x%s", spec.Name, scale), func(b *testing.B) {
+				w := world(b, "smart-1", "scale", scale)
 				var run *result.Run
 				var before, after runtime.MemStats
 				runtime.GC()
