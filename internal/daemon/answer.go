@@ -1,0 +1,82 @@
+package daemon
+
+import (
+	"fmt"
+	"os"
+	"runtime"
+
+	"antrouted/internal/control"
+	"antrouted/internal/node"
+	"antrouted/internal/proto"
+)
+
+// answer is the control.Source. The loop only copies its state: the client's goroutine encodes and sends it.
+func (d *daemon) answer(request string) (any, error) {
+	views := map[string]func() any{
+		control.AskStatus:    func() any { return d.status() },
+		control.AskNeighbors: func() any { return listOf(d.node, (*node.Node).Neighbors) },
+		control.AskRoutes:    func() any { return listOf(d.node, (*node.Node).Routes) },
+		control.AskClusters:  func() any { return d.cluster() },
+	}
+	if request == control.AskReload {
+		return nil, d.reload()
+	}
+	view := views[request]
+	if view == nil {
+		return nil, fmt.Errorf("the daemon (version %s) does not know the request %q", d.Version, request)
+	}
+	var result any
+	if err := d.call(func() { result = view() }); err != nil {
+		return nil, err
+	}
+	return result, nil
+}
+
+// listOf is never nil, so that JSON has a list.
+func listOf[T any](n *node.Node, view func(*node.Node) []T) []T {
+	if n != nil {
+		if list := view(n); list != nil {
+			return list
+		}
+	}
+	return []T{}
+}
+
+func (d *daemon) cluster() *proto.ClusterInfo {
+	if d.node == nil {
+		return nil
+	}
+	return d.node.Cluster()
+}
+
+func (d *daemon) status() control.Status {
+	s := control.Status{Version: d.Version, PID: os.Getpid(), State: "running", TUN: d.tun.link.Name, Announced: []string{},
+		Gateway: d.Config.Gateway, Repairs: d.audits.repairs, KernelDrops: d.kernelDrops(), Goroutines: runtime.NumGoroutine()}
+	if d.node == nil {
+		s.State, s.Protocol = "waiting", d.Config.Protocol.Name
+		for i := range d.links {
+			s.Interfaces = append(s.Interfaces, d.describe(i))
+		}
+		return s
+	}
+	s.Status = d.node.Status()
+	for _, prefix := range d.plan.Announce {
+		s.Announced = append(s.Announced, prefix.String())
+	}
+	return s
+}
+
+func (d *daemon) kernelDrops() map[string]uint64 {
+	drops := map[string]uint64{dropUnsent: d.lost[dropUnsent], dropOverrun: d.lost[dropOverrun], dropTUN: d.lost[dropTUN]}
+	for _, l := range d.links {
+		if l.port != nil {
+			unsent, overruns := l.port.Drops()
+			drops[dropUnsent] += unsent
+			drops[dropOverrun] += overruns
+		}
+	}
+	if d.tun.device != nil {
+		drops[dropTUN] += d.tun.device.Drops()
+	}
+	return drops
+}

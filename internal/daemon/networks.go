@@ -1,0 +1,122 @@
+package daemon
+
+import (
+	"cmp"
+	"log/slog"
+	"net/netip"
+	"slices"
+
+	"antrouted/internal/iface"
+	"antrouted/internal/kernelroute"
+	"antrouted/internal/node"
+)
+
+// maxLocal bounds the machine's own routes that are kept safe from announcements. Default and direct routes come first.
+const maxLocal = 1024
+
+// makePlan reads from the machine's routes what lies in the mesh, what is attached, and what is the machine's own.
+func (d *daemon) makePlan(survey *iface.Survey) kernelroute.Plan {
+	p := kernelroute.Plan{Address: d.identity.address.Prefix, TUN: d.tun.link, MTU: d.node.MTU(), Mesh: d.meshLinks(), All: survey.Links}
+	p.OnLink = onLink(survey, p.Mesh)
+	p.Override, p.Import = d.Config.Override, d.Config.Import
+	p.Addresses = ipv6Addresses(p.Mesh)
+	mesh := append([]netip.Prefix{p.Address.Masked()}, p.OnLink...)
+	for _, prefix := range d.Config.Announce {
+		if !slices.ContainsFunc(mesh, prefix.Overlaps) {
+			p.Announce = append(p.Announce, prefix)
+		} else if d.plan.MTU == 0 || slices.Contains(d.plan.Announce, prefix) {
+			d.Log.Log(slog.LevelError, "not announcing a network that overlaps the mesh: give it other addresses", "prefix", prefix)
+		}
+	}
+
+	var own, outward []iface.Route
+	for _, r := range survey.Routes {
+		onMesh := indexIn(p.Mesh, r.Link)
+		inMesh := slices.ContainsFunc(mesh, func(m netip.Prefix) bool { return within(r.Prefix, m) })
+		if r.Link == p.TUN.Index || onMesh && inMesh || r.Prefix.Addr().IsLinkLocalUnicast() && r.Prefix.Addr().Is6() {
+			continue
+		}
+		if own = append(own, r); !onMesh {
+			outward = append(outward, r)
+		}
+	}
+	p.Local = d.localPrefixes(own)
+	for _, r := range outward {
+		leads := r.Prefix.Bits() == 0 && d.Config.Gateway || r.Prefix.Bits() > 0 && slices.ContainsFunc(p.Announce, r.Prefix.Overlaps)
+		if leads && !indexIn(p.Attached, r.Link) {
+			p.Attached = append(p.Attached, survey.Indexed(r.Link))
+		}
+	}
+	p.Announce = append(p.Announce, d.defaultsOnOffer(survey, outward)...)
+	return p
+}
+
+func within(inner, outer netip.Prefix) bool {
+	return inner.Bits() >= outer.Bits() && outer.Contains(inner.Addr())
+}
+
+func indexIn(links []iface.Link, index int) bool {
+	return slices.ContainsFunc(links, func(l iface.Link) bool { return l.Index == index })
+}
+
+func (d *daemon) localPrefixes(routes []iface.Route) (prefixes []netip.Prefix) {
+	rank := func(r iface.Route) int {
+		if r.Direct || r.Prefix.Bits() == 0 {
+			return 0
+		}
+		return 1
+	}
+	slices.SortStableFunc(routes, func(a, b iface.Route) int { return cmp.Compare(rank(a), rank(b)) })
+	seen := map[netip.Prefix]bool{}
+	for _, r := range routes {
+		if seen[r.Prefix] {
+			continue
+		}
+		if len(prefixes) == maxLocal {
+			if len(d.plan.Local) < maxLocal {
+				d.Log.Log(slog.LevelWarn, "the machine has too many routes to protect them all from announcements: limit those with -import", "protected", maxLocal)
+			}
+			break
+		}
+		seen[r.Prefix], prefixes = true, append(prefixes, r.Prefix)
+	}
+	return prefixes
+}
+
+// onLink returns the IPv6 prefixes that the kernel believes to be on the mesh's links.
+func onLink(survey *iface.Survey, mesh []iface.Link) (prefixes []netip.Prefix) {
+	for _, r := range survey.Routes {
+		if addr := r.Prefix.Addr(); r.Direct && addr.Is6() && addr.IsGlobalUnicast() && !r.Prefix.IsSingleIP() && indexIn(mesh, r.Link) {
+			prefixes = append(prefixes, r.Prefix)
+		}
+	}
+	// An interface that is down has no routes, but its prefixes are still the mesh's.
+	for _, link := range mesh {
+		for _, a := range link.Addresses {
+			if a.Addr().Is6() && !a.IsSingleIP() {
+				prefixes = append(prefixes, a.Masked())
+			}
+		}
+	}
+	slices.SortFunc(prefixes, netip.Prefix.Compare)
+	return slices.Compact(prefixes)
+}
+
+// ipv6Addresses lists the addresses of the mesh interfaces, deprecated ones last.
+func ipv6Addresses(mesh []iface.Link) (addresses []netip.Addr) {
+	for _, deprecated := range []bool{false, true} {
+		for _, link := range mesh {
+			for _, a := range link.Addresses {
+				if a.Addr().Is6() && a.Deprecated == deprecated && !slices.Contains(addresses, a.Addr()) {
+					addresses = append(addresses, a.Addr())
+				}
+			}
+		}
+	}
+	return addresses
+}
+
+func sameNetworks(a, b node.Networks) bool {
+	return a.Override == b.Override && slices.Equal(a.Addresses, b.Addresses) && slices.Equal(a.Announce, b.Announce) &&
+		slices.Equal(a.Local, b.Local) && slices.Equal(a.Import, b.Import)
+}

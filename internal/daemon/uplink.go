@@ -1,0 +1,175 @@
+package daemon
+
+import (
+	"context"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"time"
+
+	"antrouted/internal/iface"
+	"antrouted/internal/kernelroute"
+)
+
+const (
+	pingEvery = 500 * time.Millisecond
+	// An uplink is dead after so many pings in a row go unanswered, and alive again after so many are answered.
+	pingsToDie    = 4
+	pingsToRevive = 3
+)
+
+// uplink is what a gateway knows of its way out.
+type uplink struct {
+	probes map[target]*probe
+	// faults holds, for each default route, why it is not on offer: "" while it is.
+	faults map[netip.Prefix]string
+}
+
+// target is a probe address as seen through one interface.
+type target struct {
+	addr   netip.Addr
+	device string
+	index  int
+}
+
+type probe struct {
+	cancel context.CancelFunc
+	// known says that the first verdict is in.
+	known, alive bool
+}
+
+// defaultsOnOffer returns the default routes for which this machine has a working uplink, and keeps the probes running.
+func (d *daemon) defaultsOnOffer(survey *iface.Survey, outward []iface.Route) (offered []netip.Prefix) {
+	u := &d.uplink
+	running, before := u.probes, u.faults
+	u.probes, u.faults = map[target]*probe{}, map[netip.Prefix]string{}
+	for _, prefix := range []netip.Prefix{kernelroute.Default4, kernelroute.Default6} {
+		if !d.Config.Gateway {
+			break
+		}
+		fault, sure := d.checkUplink(prefix, uplinkOf(survey, outward, prefix), running)
+		if fault == "" {
+			offered = append(offered, prefix)
+		}
+		old, seen := before[prefix]
+		switch {
+		case !sure && !seen:
+			continue
+		case !sure:
+			fault = old
+		case seen && old == fault:
+		case fault == "":
+			d.Log.Log(slog.LevelInfo, "offering a default route", "prefix", prefix)
+		case seen || prefix == kernelroute.Default4: // many uplinks never have IPv6
+			d.Log.Log(slog.LevelWarn, "not offering a default route", "prefix", prefix, "cause", fault)
+		}
+		u.faults[prefix] = fault
+	}
+	for t, p := range running {
+		if u.probes[t] == nil {
+			p.cancel()
+		}
+	}
+	return offered
+}
+
+// uplinkOf returns the interface of the default route that the kernel prefers.
+func uplinkOf(survey *iface.Survey, outward []iface.Route, prefix netip.Prefix) iface.Link {
+	defaults := slices.DeleteFunc(slices.Clone(outward), func(r iface.Route) bool { return r.Prefix != prefix })
+	if len(defaults) == 0 {
+		return iface.Link{}
+	}
+	return survey.Indexed(slices.MinFunc(defaults, func(a, b iface.Route) int { return a.Metric - b.Metric }).Link)
+}
+
+// checkUplink says what is wrong with the uplink for one family, and whether every probe has had its say.
+func (d *daemon) checkUplink(prefix netip.Prefix, link iface.Link, running map[target]*probe) (fault string, sure bool) {
+	switch stateOf(link) {
+	case missing:
+		return "the machine has no default route outside the mesh", true
+	case down, noCarrier:
+		return link.Name + " has no carrier", true
+	}
+	alive, sure := false, true
+	for _, addr := range d.Config.Probes {
+		if t := (target{addr, link.Name, link.Index}); prefix.Contains(addr) {
+			p := running[t]
+			if p == nil {
+				p = d.startProbe(t)
+			}
+			d.uplink.probes[t] = p
+			fault, alive, sure = "no probe address answers", alive || p.alive, sure && p.known
+		}
+	}
+	if alive {
+		return "", true
+	}
+	return fault, sure
+}
+
+func (d *daemon) startProbe(t target) *probe {
+	ctx, cancel := context.WithCancel(context.Background())
+	p := &probe{cancel: cancel}
+	go t.watch(ctx, func(alive bool) {
+		_ = d.call(func() { p.known, p.alive = true, alive; d.auditBy(d.now) })
+	})
+	return p
+}
+
+// watch pings until ctx ends, and tells each change of verdict.
+func (t target) watch(ctx context.Context, tell func(alive bool)) {
+	ticker := time.NewTicker(pingEvery)
+	defer ticker.Stop()
+	var pinger *iface.Pinger
+	var v verdict
+	for ctx.Err() == nil {
+		if pinger == nil {
+			pinger, _ = iface.OpenPinger(t.device, t.addr) // with no route, it counts as unanswered
+		}
+		if v.add(pinger != nil && pinger.Ping(pingEvery)) {
+			tell(v.alive)
+		}
+		if pinger != nil && v.stale() { // the socket keeps its source address, which may be gone
+			_ = pinger.Close()
+			pinger = nil
+		}
+		select {
+		case <-ctx.Done():
+		case <-ticker.C:
+		}
+	}
+	if pinger != nil {
+		_ = pinger.Close()
+	}
+}
+
+// verdict turns single answers and losses into a steady opinion.
+type verdict struct {
+	known, alive     bool
+	answered, missed int // in a row
+}
+
+// add reports whether the opinion has changed.
+func (v *verdict) add(answered bool) bool {
+	if answered {
+		v.answered, v.missed = min(v.answered+1, pingsToRevive), 0
+	} else {
+		v.answered, v.missed = 0, v.missed%(2*pingsToDie)+1
+	}
+	switch {
+	case answered && !v.alive && (!v.known || v.answered == pingsToRevive):
+	case v.missed >= pingsToDie && (v.alive || !v.known):
+	default:
+		return false
+	}
+	v.known, v.alive = true, answered
+	return true
+}
+
+func (v *verdict) stale() bool { return v.missed == 2*pingsToDie }
+
+func (u *uplink) stop() {
+	for _, p := range u.probes {
+		p.cancel()
+	}
+}
