@@ -126,7 +126,7 @@ func (m *Machine) Survey() (*Survey, error) {
 }
 
 func (m *Machine) mainRoutes() (routes []Route, err error) {
-	err = m.handle.RouteListFilteredIter(netlink.FAMILY_ALL, nil, 0, func(r netlink.Route) bool {
+	err = m.handle.RouteListFilteredIter(netlink.FAMILY_ALL, &netlink.Route{}, 0, func(r netlink.Route) bool {
 		prefix := PrefixOf(r.Dst)
 		if r.Type != unix.RTN_UNICAST || !prefix.IsValid() {
 			return true
