@@ -21,9 +21,9 @@ type config struct {
 
 	// The improvements, and their constants.
 	quickSlopes, reverseSlopes, lightLoad, visitedRecord, localSearch, freshRoutes bool
-	fewCopies, spareDrops, quietHellos, steadyDelay                                bool
+	fewCopies, spareDrops, quietHellos, steadyDelay, backwater                     bool
 	maxDetours, helloReach                                                         int
-	sessionHello, idleHello, busyDropInterval, delaySlack                          time.Duration
+	sessionHello, idleHello, spareDropInterval, delaySlack                         time.Duration
 }
 
 func declare(s *param.Set) *config {
@@ -69,11 +69,12 @@ func (c *config) declareImprovements(s *param.Set) {
 	s.Switch(&c.spareDrops, "spare_drops", "smart data packets stand in for most drops")
 	s.Switch(&c.quietHellos, "quiet_hellos", "hellos slow down, and name only destinations with a session nearby")
 	s.Switch(&c.steadyDelay, "steady_delay", "short delays count as none, and old ones fade")
+	s.Switch(&c.backwater, "backwater", "a node reports the congestion further down its way as its own")
 
 	s.Int(&c.maxDetours, "max_detours", 3, 0, detourMask-1, "local_search: steps uphill or back that a packet may take")
 	s.Int(&c.helloReach, "hello_reach", 2, 1, 255, "quiet_hellos: hops from a session's path that its altitudes spread")
-	s.Duration(&c.sessionHello, "session_hello", 2*time.Second, 20*ms, time.Minute, "quiet_hellos: longest time between hellos near a session")
+	s.Duration(&c.sessionHello, "session_hello", time.Second, 20*ms, time.Minute, "quiet_hellos: longest time between hellos near a session")
 	s.Duration(&c.idleHello, "idle_hello", 8*time.Second, 20*ms, time.Minute, "quiet_hellos: longest time between hellos elsewhere")
-	s.Duration(&c.busyDropInterval, "busy_drop_interval", 4*time.Second, 20*ms, time.Hour, "spare_drops: time between drops while smart data packets flow")
+	s.Duration(&c.spareDropInterval, "spare_drop_interval", 4*time.Second, 20*ms, time.Hour, "spare_drops: time between the drops of a session of smart data packets")
 	s.Duration(&c.delaySlack, "delay_slack", 20*ms, 0, time.Second, "steady_delay: delay that is not yet congestion")
 }

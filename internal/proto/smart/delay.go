@@ -85,7 +85,7 @@ func (r *router) Feedback(dest proto.ID, into []byte) []byte {
 	if dest == r.host.ID() {
 		f = feedback{altitude: sea}
 	} else if t := r.find(dest); t != nil {
-		f.altitude = t.own
+		f.altitude, f.queueing = t.own, max(f.queueing, t.congestion)
 	}
 	return f.append(into)
 }
@@ -102,7 +102,8 @@ func (r *router) Acknowledged(p *proto.Packet, by proto.ID, reply []byte, took t
 	if t := r.find(p.Dest); t != nil {
 		r.learn(t, by, f.altitude)
 	}
-	if d := r.delay(by); r.now() >= d.overheardUntil {
+	// Overhearing times one hop well, but shows nothing of the congestion beyond it.
+	if d := r.delay(by); r.now() >= d.overheardUntil || r.backwater && f.queueing > r.delaySlack {
 		r.measure(d, took+f.queueing)
 	}
 }

@@ -8,13 +8,12 @@ import (
 
 // session is the traffic that this node sends to one destination.
 type session struct {
-	lastPacket, lastDrop time.Duration
+	lastDrop time.Duration
 }
 
 // keepSession notes that a packet for dest starts here.
 func (r *router) keepSession(dest proto.ID) {
-	s, created := r.sessions.Touch(dest, r.now())
-	if s.lastPacket = r.now(); created {
+	if s, created := r.sessions.Touch(dest, r.now()); created {
 		s.lastDrop = r.now()
 		r.dropTimer.Within(r.dropInterval)
 	}
@@ -43,6 +42,5 @@ func (r *router) sendDrops() {
 
 // spared reports whether smart data packets are doing the work of the next drop.
 func (r *router) spared(s *session) bool {
-	return r.spareDrops && !r.ordinaryPackets &&
-		r.now()-s.lastPacket < 2*r.dropInterval && r.now()-s.lastDrop < r.busyDropInterval
+	return r.spareDrops && !r.ordinaryPackets && r.now()-s.lastDrop < r.spareDropInterval
 }

@@ -83,6 +83,9 @@ func (r *router) flow(t *terrain, p *proto.Packet, s *stamp, journey *proto.Jour
 		s.sediment = r.erode(t, next, s.sediment, r.dataShare)
 	}
 	p.Returned = false
+	if t.congestion = 0; r.backwater && next.via != p.Dest {
+		t.congestion = r.delayOf(next.via) - r.tHop
+	}
 	r.watch(p, next.via)
 	r.send(t, p, s, next.via)
 }

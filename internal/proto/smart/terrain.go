@@ -18,6 +18,8 @@ type terrain struct {
 	own   float64
 	aged  time.Duration
 	banks []bank
+	// congestion is how much longer than t_hop the last packet's next hop was expected to take.
+	congestion time.Duration
 
 	// Until riverUntil, a session runs through this node.
 	riverUntil time.Duration
