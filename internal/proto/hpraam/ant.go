@@ -45,7 +45,7 @@ type ant struct {
 	stack []proto.ID
 
 	// broadcasts is how often relays may still broadcast a proactive ant,
-	// and how often a node with few neighbours repeats a reactive one.
+	// and how often each node repeats a reactive one.
 	broadcasts uint8
 	// session and attempt are echoed by receipts and strays, and next is the module that source waits for.
 	session uint16

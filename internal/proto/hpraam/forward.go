@@ -17,9 +17,9 @@ const (
 	floodGap = 50 * time.Millisecond
 	// detour is how many hops longer than the paths in use a proactive ant's may be.
 	detour = 3
-	// With repeat_ants, a node with at most fewNeighbors sends a reactive ant maxRepeats more times.
-	fewNeighbors, maxRepeats = 3, 2
-	repeatGap                = 10 * time.Millisecond
+	// With repeat_ants, each node sends a reactive ant maxRepeats more times, repeatGap apart.
+	maxRepeats = 2
+	repeatGap  = 10 * time.Millisecond
 )
 
 // flood is what a node remembers of the copies of one forward ant.
@@ -47,12 +47,9 @@ func (r *router) search(dest proto.ID, gap time.Duration, again bool) {
 	r.repeat(&a, r.self)
 }
 
-// repeat broadcasts a reactive ant again where a flood has no redundancy: one lost frame would end it.
+// repeat broadcasts a reactive ant again. Where the mesh hangs on one link, one lost frame would end the flood.
 func (r *router) repeat(a *ant, from proto.ID) {
 	if a.broadcasts == 0 {
-		return
-	}
-	if r.neighbors = r.host.Neighbors(r.neighbors[:0]); len(r.neighbors) > fewNeighbors {
 		return
 	}
 	source, message := a.source, a.append(nil)

@@ -58,10 +58,9 @@ type router struct {
 	sweeper    *clock.Timer
 
 	// Scratch space, so that forwarding allocates nothing.
-	message   []byte
-	stack     []proto.ID
-	hops      []proto.Hop
-	neighbors []proto.Neighbor
+	message []byte
+	stack   []proto.ID
+	hops    []proto.Hop
 }
 
 func newRouter(host proto.Host, cfg *params) *router {

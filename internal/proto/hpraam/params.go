@@ -47,7 +47,7 @@ func declare(set *param.Set) *params {
 	set.Switch(&c.freshTrails, "fresh_trails", "pass over pheromone that has missed a round of proactive ants")
 	set.Switch(&c.greedyRelays, "greedy_relays", "relays take the strongest pheromone and do not draw lots")
 	set.Switch(&c.cheaperCopies, "cheaper_copies", "relay and answer a late copy of an ant if its path is clearly cheaper")
-	set.Switch(&c.repeatAnts, "repeat_ants", "after a failed discovery, nodes with few neighbours broadcast the next ant three times")
+	set.Switch(&c.repeatAnts, "repeat_ants", "after a failed discovery, each node broadcasts the next ant three times")
 	set.Switch(&c.wideAnts, "wide_ants", "now and then flood a proactive ant, to find paths far from those in use")
 	set.Int(&c.wideEvery, "wide_every", 5, 1, 1000, "with wide_ants: one proactive ant in this many is flooded")
 	return c

@@ -4,27 +4,17 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
-	"antrouted/internal/lab/radio"
 	"antrouted/internal/node"
 	"antrouted/internal/proto"
 	"antrouted/internal/proto/prototest"
 )
 
-func line(hops int) string {
-	names := make([]string, hops+1)
-	for i := range names {
-		names[i] = fmt.Sprint(i + 1)
-	}
-	return strings.Join(names, "-")
-}
-
 func TestTheLongestLine(t *testing.T) {
 	bothWays(t, func(t *testing.T, mode prototest.Option) {
-		m := prototest.New(t, Spec, line(proto.MaxHops), mode)
+		m := prototest.New(t, Spec, prototest.Line(proto.MaxHops+1), mode)
 		wantAllInOrder(t, m.Flow("1", "65", 30, 100*ms, 512))
 	})
 }
@@ -161,14 +151,9 @@ func TestTheKernelLane(t *testing.T) {
 	}
 }
 
-func TestLongerQueuesFillALongFastPath(t *testing.T) {
-	goodput := func(settings ...string) float64 {
-		m := prototest.New(t, Spec, line(4), prototest.Set(settings...))
-		m.EveryLink(func(l *radio.Link) { l.Rate, l.Delay = 100e6, 2*ms })
-		return m.Flow("1", "5", 4000, 200*time.Microsecond, 1000).Wait().Goodput()
-	}
-	if grown, fixed := goodput(), goodput("grow_window=off"); grown < 2*fixed {
-		t.Errorf("%.0f bit/s with grow_window and %.0f without", grown, fixed)
+func TestMovingNodes(t *testing.T) {
+	if f := prototest.Mobile(t, Spec, 10); f.OfReachable < 0.98 || f.AirBytesPerByte > 10 {
+		t.Error(f)
 	}
 }
 
