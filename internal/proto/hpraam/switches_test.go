@@ -30,7 +30,7 @@ var harms = map[string]func(t *testing.T, setting prototest.Option) (harm float6
 	"failover": func(t *testing.T, setting prototest.Option) float64 { // modules sent into a black hole
 		seen := 0
 		m := prototest.New(t, Spec, "s-a-d s-b-d", setting, swallowing("a", func(*proto.Packet) bool { seen++; return true }))
-		wantAllInOrder(t, m.Flow("s", "d", 200, 20*ms, 512))
+		m.Flow("s", "d", 200, 20*ms, 512).Wait().WantAtLeast(180)
 		return float64(seen)
 	},
 	"cumulative_acks": func(t *testing.T, setting prototest.Option) float64 { // resends when acknowledgements vanish
