@@ -55,7 +55,8 @@ type Table struct {
 	clock   *clock.Clock
 	rand    *rand.Rand
 	upper   Upper
-	links   []*Link // by rising id
+	links   []*Link   // by rising id
+	ids     []wire.ID // of links, where a search finds them in one cache line
 	rtt     roundTrip
 	backlog int
 	scratch wire.Writer
@@ -74,14 +75,8 @@ func (t *Table) Backlog() int { return t.backlog }
 
 // span returns where the links to a node start and end.
 func (t *Table) span(id wire.ID) (start, end int) {
-	for end = len(t.links); start < end; {
-		if middle := (start + end) / 2; t.links[middle].ID < id {
-			start = middle + 1
-		} else {
-			end = middle
-		}
-	}
-	for end < len(t.links) && t.links[end].ID == id {
+	start, _ = slices.BinarySearch(t.ids, id)
+	for end = start; end < len(t.ids) && t.ids[end] == id; {
 		end++
 	}
 	return start, end
@@ -135,7 +130,7 @@ func (t *Table) Hear(iface int, mac wire.MAC, id wire.ID) *Link {
 	l.out = sender{window: firstWindow, next: uint16(t.rand.Uint32()) &^ tryMask, timer: t.clock.NewTimer(l.timeOut)}
 	l.in.timer = t.clock.NewTimer(l.flushAcks)
 	_, end := t.span(id)
-	t.links = slices.Insert(t.links, end, l)
+	t.links, t.ids = slices.Insert(t.links, end, l), slices.Insert(t.ids, end, id)
 	l.hear()
 	return l
 }
@@ -160,6 +155,10 @@ func (t *Table) remove(doomed func(*Link) bool) {
 		gone = append(gone, l)
 		return true
 	})
+	t.ids = t.ids[:0]
+	for _, l := range t.links {
+		t.ids = append(t.ids, l.ID)
+	}
 	for _, l := range gone {
 		l.lose(Lost)
 		l.silence.Stop()
