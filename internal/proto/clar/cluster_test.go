@@ -224,21 +224,15 @@ func TestHeavierNewcomerTakesOver(t *testing.T) {
 	})
 }
 
-func TestLighterNewcomerJoins(t *testing.T) {
-	m := prototest.New(t, Spec, wheel, prototest.Off("a"))
+func TestMonitorIntroducesANewcomer(t *testing.T) {
+	m := prototest.New(t, Spec, wheel+" a-n", prototest.Off("n"))
 	m.Run(formed)
-	m.ClearAir()
-	m.Start("a")
-	m.Run(2 * time.Second)
-	wantRole(t, m, "head", wheelNodes, "h")
-	if members := cluster(m, "h").Members; len(members) != 6 {
-		t.Errorf("the head lists %v", members)
-	}
-	if !slices.ContainsFunc(m.Control(typeReport), func(msg prototest.Message) bool {
-		r, _ := decode(msg.Body)
-		return r.(*report).member.head == 0 && r.(*report).member.id() == m.ID("a")
-	}) && m.Control(typeMonitorRequest)[0].To != "h" {
-		t.Error("the Monitor did not introduce the newcomer to the head")
+	m.Lose(func(msg prototest.Message) bool {
+		return msg.From == "n" && len(msg.Body) > 0 && msg.Body[0] == typeReport
+	})
+	m.Start("n")
+	if !m.RunUntil(2*time.Second, func() bool { return len(cluster(m, "h").Members) == 7 && cluster(m, "n").Head == m.ID("h") }) {
+		t.Errorf("the head shows %+v, and the newcomer %+v", cluster(m, "h"), cluster(m, "n"))
 	}
 }
 

@@ -148,7 +148,7 @@ func TestRefreshFindsANewShortcut(t *testing.T) {
 		m.Run(formed)
 		m.Send("a", "g", 10)
 		m.Connect("b", "f")
-		if flow := m.Send("a", "g", 200).WantAll(); flow.Packets[199].Path != want {
+		if flow := m.Send("a", "g", 450).WantAll(); flow.Packets[449].Path != want {
 			t.Errorf("%s: the packets took %v", setting, flow.Paths())
 		}
 	}
@@ -226,3 +226,37 @@ func TestForwardingAllocatesNothing(t *testing.T) {
 }
 
 func FuzzProtocol(f *testing.F) { prototest.Fuzz(f, Spec) }
+
+func TestPheromoneFollowsDistance(t *testing.T) {
+	m := prototest.New(t, Spec, diamond, prototest.Paper(), prototest.Set("max_pheromone=100"))
+	for name, east := range map[string]float64{"a": 0, "b": 50, "c": 200, "d": 250} {
+		m.Place(name, east, 0)
+	}
+	m.Run(formed)
+	if flow := m.Send("a", "d", 100).WantAll(); flow.Via("b") == 0 || flow.Via("c") == 0 {
+		t.Fatalf("the packets took %v", flow.Paths())
+	}
+	laid := func() (near, far float64) {
+		n := prototest.Protocol[*node](m, "a")
+		b, c := n.linkTo(m.ID("b"), 1).trail.laid, n.linkTo(m.ID("c"), 1).trail.laid
+		return b[red] + b[blue], c[red] + c[blue]
+	}
+	near, far := laid()
+	m.Run(5 * time.Second)
+	if nearLater, _ := laid(); near <= far || nearLater >= near-0.2 {
+		t.Errorf("the 50 m link has %v, and 5 s later %v; the 200 m link has %v", near, nearLater, far)
+	}
+}
+
+func TestShortcutsBypassTheHead(t *testing.T) {
+	// The source's head, h, lies beside the shortest path.
+	const topology = "s-h-g-c-e-f-d s-g h-p h-q h-r h-u h-v"
+	for setting, want := range map[string]bool{"shortcuts=on": false, "shortcuts=off": true} {
+		m := prototest.New(t, Spec, topology, prototest.Set(setting))
+		m.Run(formed)
+		m.Send("s", "d", 1)
+		if flow := m.Send("s", "d", 10).WantAll(); (flow.Via("h") > 0) != want {
+			t.Errorf("%s: the packets took %v", setting, flow.Paths())
+		}
+	}
+}

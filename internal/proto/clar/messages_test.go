@@ -1,0 +1,117 @@
+package clar
+
+import (
+	"bytes"
+	"encoding/hex"
+	"math"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"antrouted/internal/proto"
+)
+
+var (
+	someProfile  = profile{weight: 3.5, dominating: true, located: true, position: proto.Position{Latitude: 1, Longitude: -1}}
+	someStanding = standing{head: 9, headWeight: 4, term: 7, depth: 1, left: 5 * time.Second}
+	someMember   = member{profile: profile{weight: 2, gateway: true}, head: 9, overshadowed: true, path: []proto.ID{1, 2}, adjacent: []proto.ID{8}}
+)
+
+const (
+	standingHex = "00000009 9c40 0007 01 0032 "
+	memberHex   = "4e20 02 00000009 01 02 00000001 00000002 01 00000008 "
+)
+
+// layouts holds the bytes that docs/clar.md promises.
+var layouts = map[string]message{
+	"01 01 0003 0014 " + standingHex + "88b8 05 00989680 ff676980": &hello{wantsAck: true, seq: 3, interval: 2 * time.Second, standing: someStanding, profile: someProfile},
+	"02 00 0003 0014 " + standingHex + "0000 00":                   &hello{isAck: true, seq: 3, interval: 2 * time.Second, standing: someStanding},
+	"03 0003 01 1388 05 02 0032 01 00000004 7530 0064 00c8 000a": &monitorRequest{seq: 3, newcomer: true, battery: 0.5, degree: 5, changes: 2,
+		span: 5 * time.Second, neighbors: []listed{{4, 3, drift{10, 20, time.Second}}}},
+	"04 00000001 00000002 0003 04":                       &receipt{1, 2, 3, 4},
+	"05 0003 01 2710 1388 09c4 0000":                     &verdict{3, true, merits{1, 0.5, 0.25, 0}},
+	"06 0003 00000001 01 00000002":                       &findNeighbor{3, 1, []proto.ID{2}},
+	"07 0003 00000005 " + memberHex:                      &clusterAck{3, 5, someMember},
+	"08 00000005 01 00000002 01 " + memberHex:            &handover{5, []proto.ID{2}, []member{someMember}},
+	"09 0003 " + standingHex + "01 00000002 01 00000001": &advertisement{3, someStanding, []proto.ID{2}, []proto.ID{1}},
+	"0a 00000009 01 " + memberHex:                        &report{9, true, someMember},
+	"0b 01 00000001 00000002 0003 00000009 0028":         &routeRequest{legOut, 1, 2, 3, 9, 2.5},
+	"0c 00000001 00000002 0003 0007 0010":                &routeAck{1, 2, 3, label{7, 1}},
+	"0d 00000002 0007 ffff 01":                           &distance{2, label{7, math.Inf(1)}, 1},
+}
+
+func unhex(t testing.TB, text string) []byte {
+	b, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return b
+}
+
+func TestLayouts(t *testing.T) {
+	if len(layouts) != len(blanks) {
+		t.Errorf("%d layouts for %d types", len(layouts), len(blanks))
+	}
+	for text, want := range layouts {
+		b := unhex(t, text)
+		if got := want.encode(nil); !bytes.Equal(got, b) {
+			t.Errorf("%T is %x, want %x", want, []byte(got), b)
+		}
+		if got, err := decode(append(b, 0xee)); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%x is %+v, %v", b, got, err)
+		}
+		for cut := range b {
+			if _, err := decode(b[:cut]); err == nil {
+				t.Errorf("%x passes for a whole message", b[:cut])
+			}
+		}
+	}
+	if m, err := decode([]byte{200, 1}); m != nil || err != nil {
+		t.Errorf("an unknown type gives %v, %v", m, err)
+	}
+	for text, want := range map[string]stamp{
+		"09 0007 0010": {color: blue, missteps: 2, label: label{7, 1}},
+		"02 0003 04":   {isTrial: true, seq: 3, trial: 4},
+	} {
+		b := unhex(t, text)
+		if got, err := decodeStamp(b); got != want || err != nil || !bytes.Equal(want.encode(nil), b) {
+			t.Errorf("the stamp %x is %+v, %v", b, got, err)
+		}
+	}
+}
+
+func TestLongestMessagesFit(t *testing.T) {
+	many := make([]proto.ID, maxNamed)
+	crowd := make([]member, maxMembers)
+	for i := range crowd {
+		crowd[i] = member{path: []proto.ID{1}}
+	}
+	for _, m := range []message{
+		&monitorRequest{neighbors: make([]listed, maxListed)},
+		&advertisement{gateways: many, connectors: many},
+		&handover{giver: 1, path: []proto.ID{2}, members: crowd},
+	} {
+		if size := len(m.encode(nil)); size > proto.MaxMessage {
+			t.Errorf("%T takes %d bytes", m, size)
+		}
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	for text := range layouts {
+		f.Add(unhex(f, text))
+	}
+	f.Fuzz(func(t *testing.T, b []byte) {
+		if m, _ := decode(b[:min(len(b), proto.MaxMessage)]); m != nil {
+			if again, err := decode(m.encode(nil)); err != nil || !reflect.DeepEqual(again, m) {
+				t.Errorf("%+v comes back as %+v, %v", m, again, err)
+			}
+		}
+		if s, err := decodeStamp(b); err == nil {
+			if again, err := decodeStamp(s.encode(nil)); err != nil || again != s {
+				t.Errorf("%+v comes back as %+v, %v", s, again, err)
+			}
+		}
+	})
+}
