@@ -12,6 +12,8 @@ import (
 	"runtime/debug"
 	"syscall"
 
+	"antrouted/internal/daemon/cli"
+	"antrouted/internal/lab/emu"
 	"antrouted/internal/suggest"
 )
 
@@ -23,6 +25,7 @@ type command struct {
 }
 
 var commands = []command{
+	{"demo", "watch a small mesh of real daemons repair a broken link", demo},
 	{"list", "name the built-in scenarios", list},
 }
 
@@ -37,6 +40,7 @@ type usageError struct{ error }
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 func main() {
+	emu.Dispatch(cli.Main)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	// A second signal ends the program at once.
 	context.AfterFunc(ctx, stop)

@@ -35,8 +35,8 @@ type Command struct {
 	// Stdin, Stdout and Stderr default to /dev/null.
 	Stdin          io.Reader
 	Stdout, Stderr io.Writer
-	// Binds maps a directory that the program sees to the one that it gets instead.
-	Binds map[string]string
+	// Prepare, unless nil, runs on the thread that starts the program, whose mount namespace is its own.
+	Prepare func() error
 }
 
 // Process is a running or ended Command, the leader of its own session.
@@ -87,7 +87,7 @@ func (ns *Namespace) Start(c Command) (*Process, error) {
 		return nil, errors.New("the node is gone")
 	}
 	err = ns.Do(func() error {
-		if err := mountOwnView(c.Binds); err != nil {
+		if err := mountOwnView(c.Prepare); err != nil {
 			return err
 		}
 		return p.cmd.Start()
@@ -107,17 +107,15 @@ func (ns *Namespace) Start(c Command) (*Process, error) {
 }
 
 // mountOwnView gives the calling thread a /sys that shows its network namespace, where the system allows that.
-func mountOwnView(binds map[string]string) error {
+func mountOwnView(prepare func() error) error {
 	if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
 		return fmt.Errorf("mount namespace: %w", err)
 	}
 	_ = unix.Mount("sysfs", "/sys", "sysfs", unix.MS_RDONLY|unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "")
-	for seen, actual := range binds {
-		if err := unix.Mount(actual, seen, "", unix.MS_BIND, ""); err != nil {
-			return fmt.Errorf("mount on %s: %w", seen, err)
-		}
+	if prepare == nil {
+		return nil
 	}
-	return nil
+	return prepare()
 }
 
 // Output runs a command to its end and returns what it printed. A non-zero exit is an error.

@@ -1,0 +1,154 @@
+package emu
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"time"
+
+	"golang.org/x/net/ipv4"
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
+
+	"antrouted/internal/control"
+	"antrouted/internal/lab/result"
+	"antrouted/internal/lab/scenario"
+	"antrouted/internal/node"
+	"antrouted/internal/proto"
+)
+
+const (
+	// initialTTL is what flows send with. What is left of it tells the hops.
+	initialTTL = 64
+	// receiveBuffer, in bytes, keeps a busy lab from losing what the mesh has delivered.
+	receiveBuffer = 4 << 20
+	crashPoll     = 250 * time.Millisecond
+)
+
+// Run emulates a world from its time 0 to its end, after the daemons have had a while to settle.
+func Run(ctx context.Context, w *scenario.World, o result.Options, router Router, settle time.Duration) (*result.Run, error) {
+	l, err := Boot(ctx, w, router, o.Overhear)
+	if err != nil {
+		return nil, err
+	}
+	defer l.Close()
+	r := run{Live: l, record: result.NewRecorder(w, o), sockets: map[int]*net.UDPConn{}}
+	if err := r.openSockets(); err != nil {
+		return nil, err
+	}
+	sleep(ctx, settle)
+	if err := r.play(ctx); err != nil {
+		return nil, err
+	}
+	for _, n := range l.Nodes {
+		l.collectCounters(n)
+	}
+	l.recorder.Store(nil)
+	figures, err := r.record.Finish()
+	if err != nil {
+		return nil, err
+	}
+	figures.Warnings = append(figures.Warnings, r.warnings...)
+	return figures, nil
+}
+
+type run struct {
+	*Live
+	record   *result.Recorder
+	sockets  map[int]*net.UDPConn // of each node that has flows, for sending and receiving
+	warnings []string
+}
+
+func (r *run) openSockets() error {
+	for _, f := range r.World.Flows {
+		for _, end := range []int{f.From, f.To} {
+			if r.sockets[end] != nil {
+				continue
+			}
+			conn, err := r.Nodes[end].ListenUDP(netip.AddrPortFrom(netip.IPv4Unspecified(), result.Port))
+			if err != nil {
+				return err
+			}
+			context.AfterFunc(r.life, func() { conn.Close() })
+			r.sockets[end] = conn
+			ip := ipv4.NewPacketConn(conn)
+			if err := errors.Join(conn.SetReadBuffer(receiveBuffer), ip.SetTTL(initialTTL), ip.SetControlMessage(ipv4.FlagTTL, true)); err != nil {
+				return err
+			}
+			go r.receive(end, ip)
+		}
+	}
+	return nil
+}
+
+// play returns at the world's end, or with the first error.
+func (r *run) play(ctx context.Context) error {
+	r.Begin()
+	r.recorder.Store(r.record)
+	limited, cancel := context.WithTimeout(ctx, r.World.End())
+	defer cancel()
+	tasks, running := errgroup.WithContext(limited)
+	tasks.Go(func() error { return r.PlayEvents(running) })
+	tasks.Go(func() error {
+		for sleep(running, crashPoll) && r.Crashed() == nil {
+			r.progress(r.Now())
+		}
+		return r.Crashed()
+	})
+	start := func(task func()) { tasks.Go(func() error { task(); return nil }) }
+	start(func() { r.Air.WarnWhenBehind(running, func(text string) { r.warnings = append(r.warnings, text) }) })
+	start(func() { r.takeSnapshots(running) })
+	for i := range r.World.Flows {
+		start(func() { r.send(running, i) })
+	}
+	return cmp.Or(tasks.Wait(), ctx.Err())
+}
+
+// progress keeps the progress bar moving while the air is silent: no flow has the number -1.
+func (r *run) progress(at time.Duration) { r.record.Sent(at, -1, 0) }
+
+func (r *run) send(ctx context.Context, index int) {
+	flow := r.World.Flows[index]
+	to := &unix.SockaddrInet4{Addr: scenario.Address(flow.To).Addr().As4(), Port: result.Port}
+	raw, _ := r.sockets[flow.From].SyscallConn() // fails only for a nil socket
+	var payload []byte
+	for seq := 0; seq < flow.Count && r.until(ctx, flow.At(seq)); seq++ {
+		payload = result.Payload(payload[:0], index, seq, flow.Size)
+		r.record.Sent(r.Now(), index, seq)
+		// A kernel with no route or a full buffer refuses the packet, which is a loss, not a reason to wait.
+		_ = raw.Control(func(fd uintptr) { _ = unix.Sendto(int(fd), payload, 0, to) })
+	}
+}
+
+func (r *run) receive(node int, conn *ipv4.PacketConn) {
+	buf := make([]byte, scenario.MaxSize)
+	for {
+		n, header, _, err := conn.ReadFrom(buf)
+		if err != nil {
+			return
+		}
+		flow, seq, ok := result.ParsePayload(buf[:n])
+		if ok && header != nil && flow < len(r.World.Flows) && r.World.Flows[flow].To == node {
+			r.record.Delivered(r.Now(), flow, seq, initialTTL-header.TTL+1)
+		}
+	}
+}
+
+func (r *run) takeSnapshots(ctx context.Context) {
+	interval := r.record.SnapshotInterval()
+	if interval == 0 || r.router.Foreign {
+		return
+	}
+	for at := interval; r.until(ctx, at); at = r.Now().Truncate(interval) + interval {
+		for _, n := range r.Nodes {
+			var routes []node.RouteInfo
+			var cluster *proto.ClusterInfo
+			if n.Query(control.AskRoutes, &routes) == nil { // a stopped node does not answer
+				_ = n.Query(control.AskClusters, &cluster) // most protocols have none
+				r.record.Snapshot(r.Now(), n.Index, routes, cluster)
+			}
+		}
+	}
+}

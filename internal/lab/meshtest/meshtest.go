@@ -1,0 +1,71 @@
+// Package meshtest builds meshes of real daemons on the real kernel for Go tests.
+//
+// Tests wait for conditions and assert nothing about speed, so they hold on a busy machine.
+package meshtest
+
+import (
+	"flag"
+	"os"
+	"strconv"
+	"testing"
+	"time"
+
+	"antrouted/internal/daemon/cli"
+	"antrouted/internal/lab/emu"
+)
+
+const (
+	// Patience is how long a condition may take to come true.
+	Patience = 90 * time.Second
+	poll     = 50 * time.Millisecond
+	// meshesAtOnce replaces go test's limit of one parallel test a core: these tests mostly wait.
+	meshesAtOnce = 16
+)
+
+var noSandbox error
+
+// Main is the TestMain of a package that uses meshes. It runs the tests in a sandbox, as root or in a user namespace.
+func Main(m *testing.M) {
+	emu.Dispatch(cli.Main)
+	if err := flag.Set("test.parallel", strconv.Itoa(meshesAtOnce)); err != nil {
+		panic(err)
+	}
+	noSandbox = emu.Isolate()
+	os.Exit(m.Run())
+}
+
+// Skip skips a test that cannot run here, and fails it in CI, where all must run.
+func Skip(t testing.TB, why error) {
+	t.Helper()
+	if os.Getenv("CI") == "true" {
+		t.Fatal(why)
+	}
+	t.Skip(why)
+}
+
+// Need skips the test unless there is a sandbox and the programs are installed.
+func Need(t testing.TB, programs ...string) {
+	t.Helper()
+	if noSandbox != nil {
+		Skip(t, noSandbox)
+	}
+	for _, program := range programs {
+		if _, err := emu.Find(program); err != nil {
+			Skip(t, err)
+		}
+	}
+}
+
+// Eventually calls check until it returns nil, and fails the test with its last error after Patience.
+func Eventually(t testing.TB, what string, check func() error) {
+	t.Helper()
+	for deadline := time.Now().Add(Patience); ; time.Sleep(poll) {
+		err := check()
+		if err == nil {
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatalf("waited in vain until %s: %v", what, err)
+		}
+	}
+}
