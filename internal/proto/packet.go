@@ -58,5 +58,4 @@ const (
 	Duplicate   Reason = "duplicate"   // a copy had arrived before
 	Expired     Reason = "expired"     // its deadline passed
 	Malformed   Reason = "malformed"   // it could not be decoded
-	Asleep      Reason = "asleep"      // the node relays nothing
 )
