@@ -52,7 +52,7 @@ func (r *router) Undelivered(_ proto.ID, message []byte) {
 // goAstray turns a backward ant that has lost its way into a broadcast forward ant (section IV.E).
 // Nothing waits for a proactive one, so that ends here.
 func (r *router) goAstray(a *ant) {
-	if a.errand == proactive || !r.mayFlood(a.dest, floodGap) || !r.strays.Take(r.now(), strayRate) {
+	if a.errand == proactive || !r.mayFlood(purpose{stray, a.dest}, floodGap) || !r.strays.Take(r.now(), strayRate) {
 		r.host.Count("backward_ants_lost")
 		return
 	}

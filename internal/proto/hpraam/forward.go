@@ -13,7 +13,7 @@ const (
 	maxAnswers = 4
 	// clearlyCheaper is the share of the best cost so far below which a late copy counts.
 	clearlyCheaper = 0.85
-	// floodGap is the least time between two floods of one node for one destination.
+	// floodGap is the least time between two floods of one node with one purpose.
 	floodGap = 50 * time.Millisecond
 	// detour is how many hops longer than the paths in use a proactive ant's may be.
 	detour = 3
@@ -35,7 +35,7 @@ func (r *router) Discover(dest proto.ID, attempt int) { r.search(dest, floodGap,
 // search starts a discovery, unless this node has flooded for dest within gap.
 // again says that an earlier attempt to get through has failed.
 func (r *router) search(dest proto.ID, gap time.Duration, again bool) {
-	if !r.mayFlood(dest, gap) {
+	if !r.mayFlood(purpose{reactive, dest}, gap) {
 		return
 	}
 	a := ant{errand: reactive, dest: dest, maxHops: uint8(r.cfg.maxHops)}
@@ -58,8 +58,14 @@ func (r *router) repeat(a *ant, from proto.ID) {
 	}
 }
 
-func (r *router) mayFlood(dest proto.ID, gap time.Duration) bool {
-	last, first := r.flooded.Touch(dest, r.now())
+// purpose is what a flood is for.
+type purpose struct {
+	errand errand
+	dest   proto.ID
+}
+
+func (r *router) mayFlood(p purpose, gap time.Duration) bool {
+	last, first := r.flooded.Touch(p, r.now())
 	if !first && r.now()-*last < gap {
 		return false
 	}

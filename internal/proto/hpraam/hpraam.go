@@ -47,7 +47,7 @@ type router struct {
 	trails   *proto.Pheromones[sample]
 	floods   *proto.Floods[flood]
 	journeys *proto.Journeys
-	flooded  *table.Table[proto.ID, time.Duration] // when this node last flooded an ant for a destination
+	flooded  *table.Table[purpose, time.Duration] // when this node last started such a flood
 	strays   clock.Bucket
 	sessions *table.Table[proto.ID, session]
 	streams  *table.Table[streamKey, stream]
@@ -69,7 +69,7 @@ func newRouter(host proto.Host, cfg *params) *router {
 		trails:   proto.NewPheromones[sample](),
 		floods:   proto.NewFloods[flood](host),
 		journeys: proto.NewJourneys(host),
-		flooded:  table.New[proto.ID, time.Duration](proto.MaxNodes),
+		flooded:  table.New[purpose, time.Duration](proto.MaxNodes),
 		sessions: table.New[proto.ID, session](proto.MaxNodes),
 		streams:  table.New[streamKey, stream](proto.MaxNodes),
 		probeID:  host.Rand().Uint32(),
