@@ -58,7 +58,7 @@ func (r *router) goAstray(a *ant) {
 	}
 	r.host.Count("stray_ants")
 	a.errand, a.forward, a.flood = stray, true, r.floods.Next()
-	a.hops, a.maxHops, a.stack = 0, uint8(r.cfg.maxHops), append(r.stack[:0], r.self)
+	a.hops, a.maxHops, a.stack = 0, uint8(r.cfg.maxHops), []proto.ID{r.self}
 	r.host.Broadcast(r.encode(a))
 }
 

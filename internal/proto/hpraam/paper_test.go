@@ -35,11 +35,6 @@ func wantAllInOrder(t *testing.T, f *prototest.Flow) *prototest.Flow {
 	return f
 }
 
-// isAnt reports whether a message is an ant on the given errand.
-func isAnt(msg prototest.Message, e errand) bool {
-	return len(msg.Body) > 0 && errand(msg.Body[0]) == e
-}
-
 func TestBackwardAntsLayTheInverseOfTheHopCount(t *testing.T) {
 	m := prototest.New(t, Spec, "a-b-c-d-e", prototest.Paper(), prototest.Set("queue_cost=0"))
 	m.Send("a", "e", 5).WantAll()

@@ -186,9 +186,10 @@ func (s *session) onBackward(a *ant, from proto.ID) {
 func (s *session) acknowledge(a *ant, over *queue) {
 	freed, sent := 0, time.Duration(-1)
 	if m := s.open(a.id); m != nil {
-		if a.attempt == 0 {
+		switch a.attempt {
+		case 0:
 			sent = m.first
-		} else if a.attempt == m.attempts-1 {
+		case m.attempts - 1:
 			sent = m.last
 		}
 		s.host.Discard(s.finish(m))
