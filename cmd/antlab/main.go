@@ -26,6 +26,7 @@ type command struct {
 
 var commands = []command{
 	{"demo", "watch a small mesh of real daemons repair a broken link", demo},
+	{"simulate", "compare protocols on a scenario in virtual time", simulate},
 	{"list", "name the built-in scenarios", list},
 }
 

@@ -48,14 +48,35 @@ type Run struct {
 	Warnings []string `json:"warnings,omitempty"`
 
 	// Timeline divides the run into equal spans, by the time of sending.
-	Timeline []Span `json:"-"`
+	Timeline []Counts `json:"-"`
+	// ByFlow holds the counts of each flow.
+	ByFlow []FlowCounts `json:"-"`
 	// Delays holds the percentiles of delay in milliseconds, from 0 to 100.
 	Delays []float64 `json:"-"`
 	Replay *Replay   `json:"-"`
 }
 
-// Span counts the packets that were sent in one part of a run.
-type Span struct{ Sent, Reachable, Delivered int }
+// Counts describes some of a run's packets. Timely ones had a path and arrived within Timely.
+type Counts struct{ Sent, Reachable, Delivered, Timely int }
+
+func (c *Counts) add(p packet, reachable bool) {
+	c.Sent++
+	if p.arrived {
+		c.Delivered++
+	}
+	if reachable {
+		c.Reachable++
+	}
+	if reachable && p.arrived && p.arrivedAt-p.sentAt <= Timely {
+		c.Timely++
+	}
+}
+
+// FlowCounts names a flow's ends and counts its packets.
+type FlowCounts struct {
+	From, To string
+	Counts
+}
 
 // spans is the length of a Timeline.
 const spans = 40
@@ -104,26 +125,21 @@ func (r *Recorder) delivery(run *Run) {
 		}
 	}
 	slices.SortStableFunc(order, func(a, b departure) int { return cmp.Compare(a.at, b.at) })
-	run.Sent, run.Timeline = len(order), make([]Span, spans)
-	reach, reachable, timely := r.world.Reach(), 0, 0
+	run.Sent, run.Timeline = len(order), make([]Counts, spans)
+	for _, f := range r.world.Flows {
+		run.ByFlow = append(run.ByFlow, FlowCounts{From: r.world.Nodes[f.From].Name, To: r.world.Nodes[f.To].Name})
+	}
+	var all Counts
+	reach := r.world.Reach()
 	for _, d := range order {
 		f, p := r.world.Flows[d.flow], r.packets[d.flow][d.seq]
-		span := &run.Timeline[max(0, min(spans-1, int(d.at*spans/max(1, r.world.Duration))))]
-		span.Sent++
-		if p.arrived {
-			span.Delivered++
-		}
 		joined := reach.Joined(d.at, f.From, f.To)
-		if joined {
-			span.Reachable++
-			reachable++
-		}
-		if joined && p.arrived && p.arrivedAt-p.sentAt <= Timely {
-			timely++
-		}
+		all.add(p, joined)
+		run.ByFlow[d.flow].add(p, joined)
+		run.Timeline[max(0, min(spans-1, int(d.at*spans/max(1, r.world.Duration))))].add(p, joined)
 		r.replay.settle(int(d.flow), int(d.seq), p, joined)
 	}
-	run.Reachable, run.OfReachable = ratio(reachable, run.Sent), ratio(timely, reachable)
+	run.Reachable, run.OfReachable = ratio(all.Reachable, all.Sent), ratio(all.Timely, all.Reachable)
 }
 
 // timing sets the figures of the packets that arrived, and returns their number and payload.

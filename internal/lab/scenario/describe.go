@@ -12,8 +12,11 @@ type Fact struct {
 	Flags string
 }
 
+// Names returns the names of the nodes, in the order that they have in a World.
+func (s *Scenario) Names() []string { return s.roster().names }
+
 // Size returns the number of nodes.
-func (s *Scenario) Size() int { return len(s.roster().names) }
+func (s *Scenario) Size() int { return len(s.Names()) }
 
 // Describe says what will run, the defaults that were filled in included.
 func (s *Scenario) Describe() []Fact {

@@ -1,0 +1,110 @@
+package report
+
+import (
+	"bytes"
+	"crypto/sha256"
+	_ "embed" // The page's parts are built in.
+	"encoding/base64"
+	"fmt"
+	"html/template"
+	"strings"
+
+	"antrouted/internal/lab/scenario"
+)
+
+var (
+	//go:embed web/report.html
+	pageSource string
+	//go:embed web/report.css
+	style string
+	//go:embed web/model.js
+	modelScript string
+	//go:embed web/view.js
+	viewScript string
+	//go:embed web/controls.js
+	controlsScript string
+)
+
+// page is what the template shows. It escapes all but the fields with its own types, which hold no text of the user's.
+type page struct {
+	Scenario *scenario.Scenario
+	Facts    []scenario.Fact
+	Run      scenario.RunSpec
+	Caption  string
+	Warnings []string
+	Tables   []table
+	Plots    []pagePlot
+	Replays  []pageReplay
+	Source   string
+
+	Style  template.CSS
+	Script template.JS
+	// ScriptHash lets the browser run Script and nothing else.
+	ScriptHash string
+}
+
+type pagePlot struct {
+	Name, Label string
+	Image       template.URL
+}
+
+type pageReplay struct{ Title, Data string }
+
+// maxSource is the longest scenario that the page quotes, in bytes.
+const maxSource = 16 << 10
+
+func (r *Report) page(plots []Plot, files map[string][]byte) ([]byte, error) {
+	script := `"use strict";` + modelScript + viewScript + controlsScript
+	hash := sha256.Sum256([]byte(script))
+	p := page{
+		Scenario: r.Plan.Scenario, Facts: append(r.Plan.Scenario.Describe(), r.method()...), Run: r.Run,
+		Caption: r.caption(), Warnings: r.Warnings(), Tables: r.tables(),
+		Style: template.CSS(style), Script: template.JS(script), ScriptHash: base64.StdEncoding.EncodeToString(hash[:]),
+	}
+	if source := files["scenario.toml"]; len(source) <= maxSource {
+		p.Source = string(source)
+	}
+	for _, plot := range plots {
+		image := "data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(files[plotFile(plot.Name)])
+		p.Plots = append(p.Plots, pagePlot{plot.Name, plot.YLabel, template.URL(image)})
+	}
+	for _, c := range r.Cells {
+		if len(c.Runs) == 0 || c.Runs[0].Replay == nil {
+			continue
+		}
+		data, err := packReplay(c.Runs[0].Replay)
+		if err != nil {
+			return nil, err
+		}
+		p.Replays = append(p.Replays, pageReplay{fmt.Sprintf("%s, seed %d", r.title(c), c.Runs[0].Seed), data})
+	}
+	t, err := template.New("report").Parse(pageSource)
+	if err != nil {
+		return nil, err
+	}
+	var b bytes.Buffer
+	err = t.Execute(&b, p)
+	return b.Bytes(), err
+}
+
+// method says how the scenario was run.
+func (r *Report) method() []scenario.Fact {
+	how := "simulated on antlab's radio model"
+	if r.Run.Command == "emulate" {
+		how = "real daemons in namespaces, on antlab's radio model"
+	} else if r.Run.Radio == "ns3" {
+		how = "simulated on ns-3's 802.11"
+	}
+	with := map[bool]string{true: "with", false: "without"}
+	facts := []scenario.Fact{{Topic: "method", Text: fmt.Sprintf("%s, %s overhearing, %s transmit status", how, with[r.Run.Overhear], with[r.Run.TxStatus])}}
+	if r.Run.Paper {
+		facts = append(facts, scenario.Fact{Topic: "protocols", Text: "as in their papers, with no improvements"})
+	}
+	if len(r.Run.Set) > 0 {
+		facts = append(facts, scenario.Fact{Topic: "parameters", Text: strings.Join(r.Run.Set, ", ")})
+	}
+	if sweep := r.Plan.Sweep; sweep.Name != "" {
+		facts = append(facts, scenario.Fact{Topic: "sweep", Text: sweep.Name + " = " + strings.Join(sweep.Values, ", ")})
+	}
+	return facts
+}

@@ -1,0 +1,133 @@
+package report
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"antrouted/internal/lab/experiment"
+	"antrouted/internal/lab/result"
+)
+
+// plotted names the metrics that get a plot, with a label where that of the table needs its neighbours.
+var plotted = []struct{ key, label string }{
+	{"delivered", ""}, {"of_reachable", "delivered of reachable (%)"}, {"delay_ms_median", ""}, {"delay_ms_mean", ""},
+	{"jitter_ms", ""}, {"throughput_bps", ""}, {"hops", ""}, {"control_per_delivered", ""}, {"control_bytes", ""},
+	{"air_bytes_per_byte", ""}, {"discoveries_per_flow", ""},
+}
+
+// The plots that an experiment without a sweep has as well.
+const (
+	timelinePlot = "delivered_over_time"
+	delayPlot    = "delay_distribution"
+)
+
+// Plot is a chart and the name of its file, without ".svg".
+type Plot struct {
+	Name string
+	*Chart
+}
+
+// Plots returns a chart for each figure that some run knows.
+func (r *Report) Plots() []Plot {
+	var plots []Plot
+	for _, p := range plotted {
+		m := result.MetricOf(p.key)
+		if slices.ContainsFunc(r.Cells, func(c *experiment.Cell) bool { return len(m.Over(c.Runs).Values) > 0 }) {
+			chart := r.chart(m)
+			chart.YLabel = cmp.Or(p.label, m.Label)
+			plots = append(plots, Plot{m.Key, chart})
+		}
+	}
+	if r.Plan.Sweep.Name == "" && len(plots) > 0 && plots[0].Name == "delivered" {
+		plots = slices.Insert(plots, 1, Plot{timelinePlot, r.timeline()}, Plot{delayPlot, r.delays()})
+	}
+	return plots
+}
+
+// chart shows a metric by series, or along the sweep.
+func (r *Report) chart(m result.Metric) *Chart {
+	c := &Chart{Percent: m.Scale == 100}
+	var places []float64
+	if c.XLabel, places = r.Plan.Sweep.Axis(); places == nil {
+		c.Names = slices.Clone(r.Plan.Sweep.Values)
+	}
+	limit, least, most := Line{Label: "had a path", Style: Limit}, math.Inf(1), 0.0
+	c.Series = make([]Line, len(r.Plan.Series))
+	for i, cell := range r.Cells {
+		series, point := i%len(c.Series), i/len(c.Series)
+		line, pt := &c.Series[series], Point{X: float64(point), Y: m.Shown(cell.Runs)}
+		switch {
+		case cell.Value == "":
+			c.Names, line.Style, pt.X = append(c.Names, cell.Label), Dots, float64(series)
+		case places != nil:
+			line.Label, pt.X = cell.Label, places[point]
+		default:
+			line.Label = cell.Label
+		}
+		line.Points = append(line.Points, pt)
+		if len(pt.Y.Values) > 0 {
+			least, most = min(least, pt.Y.Mean), max(most, pt.Y.Mean)
+		}
+		if reachable := result.MetricOf("reachable").Shown(cell.Runs); series == 0 && cell.Value == "" {
+			limit.Points = []Point{{-0.5, reachable}, {float64(len(c.Series)) - 0.5, reachable}}
+		} else if series == 0 {
+			limit.Points = append(limit.Points, Point{pt.X, reachable})
+		}
+	}
+	if m.Key == "delivered" {
+		c.Series = append(c.Series, limit)
+	}
+	for _, line := range c.Series {
+		slices.SortStableFunc(line.Points, func(a, b Point) int { return cmp.Compare(a.X, b.X) })
+	}
+	// On a linear axis, one series far above the rest would flatten them.
+	c.LogY = !c.Percent && least > 0 && most > 30*least
+	return c
+}
+
+// timeline shows delivery by the time of sending, over all seeds.
+func (r *Report) timeline() *Chart {
+	c := &Chart{XLabel: "time of sending (s)", YLabel: "delivered (%)", Percent: true}
+	line := func(cell *experiment.Cell, label string, style Style, part func(result.Counts) int) {
+		l := Line{Label: label, Style: style}
+		for i := 0; len(cell.Runs) > 0 && i < len(cell.Runs[0].Timeline); i++ {
+			sent, counted := 0, 0
+			for _, run := range cell.Runs {
+				sent, counted = sent+run.Timeline[i].Sent, counted+part(run.Timeline[i])
+			}
+			if sent > 0 {
+				at := (float64(i) + 0.5) / float64(len(cell.Runs[0].Timeline)) * cell.Runs[0].Duration
+				l.Points = append(l.Points, Point{at, result.Summarise([]float64{100 * float64(counted) / float64(sent)})})
+			}
+		}
+		c.Series = append(c.Series, l)
+	}
+	for _, cell := range r.Cells {
+		line(cell, cell.Label, Curve, func(n result.Counts) int { return n.Delivered })
+	}
+	line(r.Cells[0], "had a path", Limit, func(n result.Counts) int { return n.Reachable })
+	return c
+}
+
+// delays shows the distribution of delay: each percentile is the median of those of the seeds.
+func (r *Report) delays() *Chart {
+	c := &Chart{XLabel: "delay (ms)", YLabel: "delivered within it (%)", Percent: true, LogX: true}
+	for _, cell := range r.Cells {
+		line := Line{Label: cell.Label, Style: Curve}
+		for percent := 0; percent <= 100; percent++ {
+			var values []float64
+			for _, run := range cell.Runs {
+				if run.Delays != nil {
+					values = append(values, run.Delays[percent])
+				}
+			}
+			if slices.Sort(values); values != nil {
+				median := (values[len(values)/2] + values[(len(values)-1)/2]) / 2
+				line.Points = append(line.Points, Point{median, result.Summarise([]float64{float64(percent)})})
+			}
+		}
+		c.Series = append(c.Series, line)
+	}
+	return c
+}

@@ -1,0 +1,123 @@
+package result
+
+import (
+	"math"
+	"slices"
+	"strconv"
+
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+)
+
+// Metric is a figure that tables and plots show.
+type Metric struct {
+	// Key is its name in JSON, CSV and file names.
+	Key string
+	// Label names it for people, with the unit that Scale converts to.
+	Label string
+	Scale float64
+	// Of returns nil where the figure cannot be known.
+	Of func(*Run) *float64
+}
+
+// Metrics lists them in the order of a table.
+var Metrics = []Metric{
+	{"sent", "packets sent", 1, func(r *Run) *float64 { return new(float64(r.Sent)) }},
+	{"delivered", "delivered (%)", 100, func(r *Run) *float64 { return r.Delivered }},
+	{"reachable", "had a path (%)", 100, func(r *Run) *float64 { return r.Reachable }},
+	{"of_reachable", "of those, within 1 s (%)", 100, func(r *Run) *float64 { return r.OfReachable }},
+	{"delay_ms_mean", "mean delay (ms)", 1, func(r *Run) *float64 { return r.DelayMean }},
+	{"delay_ms_median", "median delay (ms)", 1, func(r *Run) *float64 { return r.DelayMedian }},
+	{"delay_ms_p95", "95th-percentile delay (ms)", 1, func(r *Run) *float64 { return r.DelayP95 }},
+	{"jitter_ms", "jitter (ms)", 1, func(r *Run) *float64 { return r.Jitter }},
+	{"throughput_bps", "throughput per flow (kb/s)", 1e-3, func(r *Run) *float64 { return r.Throughput }},
+	{"hops", "hops", 1, func(r *Run) *float64 { return r.Hops }},
+	{"control_per_delivered", "control frames per delivery", 1, func(r *Run) *float64 { return r.ControlPerDelivered }},
+	{"control_bytes", "control traffic (kB)", 1e-3, func(r *Run) *float64 { return new(float64(r.ControlBytes)) }},
+	{"ack_bytes", "of which hop acks (kB)", 1e-3, func(r *Run) *float64 { return new(float64(r.AckBytes)) }},
+	{"air_bytes_per_byte", "air bytes per byte delivered", 1, func(r *Run) *float64 { return r.AirBytesPerByte }},
+	{"discoveries_per_flow", "discoveries per flow", 1, func(r *Run) *float64 { return r.DiscoveriesPerFlow }},
+	{"duplicates", "duplicates", 1, func(r *Run) *float64 { return new(float64(r.Duplicates)) }},
+}
+
+// MetricOf returns the one of Metrics that has a key.
+func MetricOf(key string) Metric {
+	return Metrics[slices.IndexFunc(Metrics, func(m Metric) bool { return m.Key == key })]
+}
+
+// DropMetric counts the packets dropped for one reason.
+func DropMetric(reason string) Metric {
+	return Metric{"drops_" + reason, "dropped: " + reason, 1, func(r *Run) *float64 {
+		if r.Drops == nil {
+			return nil
+		}
+		return new(float64(r.Drops[reason]))
+	}}
+}
+
+// Over summarises the metric over the runs that know it, in the unit of its Key.
+func (m Metric) Over(runs []*Run) Summary {
+	var values []float64
+	for _, r := range runs {
+		if v := m.Of(r); v != nil {
+			values = append(values, *v)
+		}
+	}
+	return Summarise(values)
+}
+
+// Shown is Over in the unit of the Label.
+func (m Metric) Shown(runs []*Run) Summary {
+	values := m.Over(runs).Values
+	for i := range values {
+		values[i] *= m.Scale
+	}
+	return Summarise(values)
+}
+
+// Summary is a mean over seeds.
+type Summary struct {
+	Values []float64
+	// Mean ± Margin is the 95% confidence interval, by Student's t. It takes two values.
+	Mean, Margin float64
+}
+
+// Summarise returns the mean of values and its interval.
+func Summarise(values []float64) Summary {
+	s, n := Summary{Values: values}, float64(len(values))
+	if n > 0 {
+		s.Mean = stat.Mean(values, nil)
+	}
+	if n > 1 && slices.Min(values) < slices.Max(values) {
+		s.Margin = distuv.StudentsT{Sigma: 1, Nu: n - 1}.Quantile(0.975) * stat.StdDev(values, nil) / math.Sqrt(n)
+	}
+	return s
+}
+
+// Parts writes the mean with three or four digits, and the margin with as many decimals. What is unknown is empty.
+func (s Summary) Parts() (mean, margin string) {
+	decimals := 2
+	switch size := math.Abs(s.Mean); {
+	case len(s.Values) == 0:
+		return "", ""
+	case size >= 200, s.Margin == 0 && s.Mean == math.Trunc(s.Mean):
+		decimals = 0
+	case size >= 10:
+		decimals = 1
+	}
+	if s.Margin > 0 {
+		margin = strconv.FormatFloat(s.Margin, 'f', decimals, 64)
+	}
+	return strconv.FormatFloat(s.Mean, 'f', decimals, 64), margin
+}
+
+func (s Summary) String() string {
+	switch mean, margin := s.Parts(); {
+	case mean == "":
+		return "–"
+	case margin == "":
+		return mean
+	default:
+		return mean + " ± " + margin
+	}
+}
