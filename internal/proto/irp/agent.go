@@ -11,8 +11,10 @@ func (r *router) planRoutes() {
 		return
 	}
 	var v *view
+	changed := r.survey.changed
+	r.survey.changed = false
 	for _, rt := range r.routes.All() {
-		if rt.stale {
+		if rt.stale || changed && r.affected(rt) {
 			if v == nil {
 				v = r.view()
 			}
@@ -35,7 +37,7 @@ func (r *router) planRoute(v *view, rt *route) {
 	case !ok:
 		r.noWayOn(rt)
 	default:
-		rt.stale, rt.wanted = false, false
+		rt.stale, rt.wanted, rt.short = false, false, l.short
 		r.issue(rt, l.orders)
 		chain := []ID{r.self}
 		if rt.onward {
@@ -45,6 +47,9 @@ func (r *router) planRoute(v *view, rt *route) {
 			r.reply(rt, &rt.sources[i], own, chain, l.offers[i])
 		}
 		r.review(rt, own, l)
+		if slices.ContainsFunc(rt.sources, func(s source) bool { return len(s.owed) > 0 }) && r.within(rivalry, rt.opened) {
+			r.poll(surveyFresh, true)
+		}
 	}
 }
 
@@ -118,14 +123,18 @@ func (r *router) issue(rt *route, orders []issued) {
 
 // noWayOn looks for a new link in the cluster first, and only then floods.
 func (r *router) noWayOn(rt *route) {
-	rt.wanted = rt.wanted || len(rt.orders) > 0 && r.within(r.refresh*3/2, rt.refreshed)
+	rt.wanted = rt.wanted || len(rt.orders) > 0 && r.inUse(rt)
 	rt.orders, rt.cost = nil, 0
 	if !rt.wanted {
+		if r.within(rivalry, rt.opened) {
+			r.poll(surveyFresh, true) // the RREQ has come over a link that no RepIER has shown
+		}
 		rt.stale = false
 		return
 	}
 	if rt.searches == 0 {
-		if r.poll(surveyFresh); r.survey.timer.Armed() {
+		if r.poll(surveyFresh, true); r.survey.timer.Armed() {
+			rt.stale = true
 			return // the route stays stale until the answers are in
 		}
 	}

@@ -26,6 +26,10 @@ type neighbor struct {
 	linked    []ID          // for a head: the heads with which it shares a gateway
 	headSince time.Duration // for a head: when it was first heard as one
 	expires   time.Duration // unless something else is heard from it
+	tags      []byte        // of its neighbours
+	heard     time.Duration // its last Hello
+	unlisted  time.Duration // since when its Hellos leave this node out
+	deaf      bool          // they have done so for too long
 	interval  time.Duration // between its Hellos
 }
 
@@ -35,6 +39,7 @@ type cluster struct {
 	role      role
 	heads     []ID       // the heads that a member or gateway hears, its own first
 	neighbors []neighbor // by rising id
+	gained    int        // counts the neighbours that were new
 	version   int        // counts the changes to neighbors
 }
 

@@ -13,10 +13,10 @@ const calmShare = 8
 // greeter times the Hellos and the election.
 type greeter struct {
 	timer, election *clock.Timer
+	sent, due       time.Duration // the last Hello, and the latest instant for the next
 	stirred         time.Duration // when the neighbourhood last changed
 	electable       time.Duration // the instant from which an undecided node may become head
 	announced       []ID          // the heads in the last Hello
-	missed          []ID          // for the next Hello
 }
 
 func (r *router) startCluster() {
@@ -36,15 +36,22 @@ func (r *router) helloSoon() { r.greeter.timer.Within(r.jitter(r.helloDelay)) }
 // stir brings the Hellos back to their full rate.
 func (r *router) stir() {
 	r.greeter.stirred = r.now()
-	r.greeter.timer.Within(r.helloInterval/2 + r.jitter(r.helloInterval/2))
+	if due := r.greeter.sent + r.intervalAfter(0); due < r.greeter.due {
+		r.greeter.due = due
+		r.greeter.timer.Within(r.jitter(max(due-r.now(), r.helloDelay)))
+	}
 }
 
 // intervalAfter returns the time between Hellos in a neighbourhood that has been calm for so long.
-func (p *params) intervalAfter(calm time.Duration) time.Duration {
-	if !p.calmHellos {
-		return p.helloInterval
+func (r *router) intervalAfter(calm time.Duration) time.Duration {
+	var slow time.Duration
+	if r.calmHellos {
+		slow = calm / calmShare
 	}
-	return max(p.helloInterval, min(calm/calmShare, p.helloMax))
+	if r.crowdHellos {
+		slow = max(slow, time.Duration(len(r.cluster.neighbors))*r.helloSpacing)
+	}
+	return max(r.helloInterval, min(slow, r.helloMax))
 }
 
 func (r *router) sendHello() {
@@ -52,9 +59,12 @@ func (r *router) sendHello() {
 	r.measureLinks()
 	r.elect()
 	g := &r.greeter
-	m := hello{role: r.cluster.role, interval: r.intervalAfter(r.now() - g.stirred), heads: r.announcedHeads(), missed: g.missed}
+	m := hello{role: r.cluster.role, interval: r.intervalAfter(r.now() - g.stirred), heads: r.announcedHeads()}
+	for i := range r.cluster.neighbors {
+		m.tags = append(m.tags, tag(r.cluster.neighbors[i].id))
+	}
 	r.host.Broadcast(r.encode(&m))
-	g.announced, g.missed = m.heads, g.missed[:0]
+	g.announced, g.sent, g.due = m.heads, r.now(), r.now()+m.interval
 	g.timer.Reset(m.interval/2 + r.jitter(m.interval/2))
 }
 
@@ -65,14 +75,6 @@ func (r *router) announcedHeads() []ID {
 	return r.cluster.heads
 }
 
-// miss asks a node that is in range but not in the NTable for its Hello.
-func (r *router) miss(id ID) {
-	if g := &r.greeter; len(g.missed) < maxMissed && !slices.Contains(g.missed, id) {
-		g.missed = append(g.missed, id)
-		r.stir()
-	}
-}
-
 // onHello maintains the NTable (2.2).
 func (r *router) onHello(from ID, m *hello) {
 	n := r.cluster.add(from)
@@ -80,7 +82,7 @@ func (r *router) onHello(from ID, m *hello) {
 		return
 	}
 	fresh, old := n.interval == 0, *n
-	n.role, n.heads, n.linked = m.role, m.heads, nil
+	n.role, n.heads, n.linked, n.tags, n.heard = m.role, m.heads, nil, m.tags, r.now()
 	if m.role == head {
 		if n.heads, n.linked = nil, m.heads; old.role != head {
 			n.headSince = r.now()
@@ -90,10 +92,10 @@ func (r *router) onHello(from ID, m *hello) {
 	hold := time.Duration(r.helloLoss)*m.interval + r.helloDelay
 	n.interval, n.expires = m.interval, r.now()+hold
 	r.host.Hold(from, hold)
-	if slices.Contains(m.missed, r.self) || m.role == undecided && (fresh || r.cluster.role == head) {
+	if m.role == undecided && (r.cluster.role == head || fresh && r.cluster.role == undecided) {
 		r.helloSoon()
 	}
-	if fresh {
+	if r.checkHeard(n, slices.Contains(m.tags, tag(r.self)), fresh); fresh {
 		r.stir()
 	}
 	if r.measure(n) || n.role != old.role || !slices.Equal(n.heads, old.heads) {
@@ -101,15 +103,37 @@ func (r *router) onHello(from ID, m *hello) {
 		r.neighborsChanged()
 	} else if !slices.Equal(n.linked, old.linked) {
 		r.elect()
+	} else if !slices.Equal(n.tags, old.tags) {
+		r.viewChanged()
 	}
 	if fresh {
+		r.cluster.gained++
 		r.resume(false)
+	}
+}
+
+// checkHeard notes whether a neighbour has this node in its NTable. One that goes on
+// without it, however many Hellos it is sent, is deaf to it.
+func (r *router) checkHeard(n *neighbor, listed, fresh bool) {
+	switch {
+	case listed:
+		n.unlisted, n.deaf = 0, false
+	case n.unlisted == 0:
+		if n.unlisted = r.stampNow(); !fresh && !r.within(r.helloInterval/2, r.greeter.sent) {
+			r.helloSoon() // it has just lost this node, perhaps by mistake
+		}
+		r.stir()
+	default:
+		n.deaf = !r.within(time.Duration(r.helloLoss)*r.intervalAfter(0), n.unlisted)
 	}
 }
 
 // measure takes over the cost of a link if it has moved by a quarter, and reports whether it has.
 func (r *router) measure(n *neighbor) bool {
 	now, ok := r.link(n.id)
+	if n.deaf {
+		now = maxLinkCost
+	}
 	if !ok || max(now-n.cost, n.cost-now) <= n.cost/4 {
 		return false
 	}
@@ -121,7 +145,7 @@ func (r *router) measureLinks() {
 	for i := range r.cluster.neighbors {
 		if r.measure(&r.cluster.neighbors[i]) {
 			r.cluster.version++
-			r.replanAll()
+			r.viewChanged()
 		}
 	}
 }
@@ -132,8 +156,7 @@ func (r *router) loseNeighbor(id ID) {
 		return
 	}
 	if r.now() < n.expires { // it failed rather than fell silent, and may be there yet
-		r.miss(id)
-		r.helloSoon()
+		r.greeter.timer.Within(r.jitter(r.helloInterval))
 	}
 	r.cluster.remove(id)
 	r.stir()
@@ -142,7 +165,7 @@ func (r *router) loseNeighbor(id ID) {
 
 func (r *router) neighborsChanged() {
 	r.elect()
-	r.replanAll()
+	r.viewChanged()
 }
 
 // elect gives the node the role that its NTable calls for (2.1).
@@ -164,10 +187,11 @@ func (r *router) elect() {
 	if was == head && c.role != head {
 		r.resign()
 	}
-	if c.role != was || !slices.Equal(r.announcedHeads(), g.announced) {
-		r.helloSoon()
+	if !slices.Equal(r.announcedHeads(), g.announced) {
+		r.stir()
 	}
 	if c.head() != wasUnder {
+		r.helloSoon()
 		r.stir()
 		r.resume(true)
 	}
@@ -179,7 +203,7 @@ func (r *router) checkCluster() {
 	for i := range r.cluster.neighbors {
 		n := &r.cluster.neighbors[i]
 		if n.role == head || n.role == gateway && r.cluster.role == head {
-			if link, ok := r.host.Neighbor(n.id); ok && r.now()-link.Heard > r.helloInterval {
+			if link, ok := r.host.Neighbor(n.id); ok && r.now()-link.Heard > r.intervalAfter(0) {
 				r.host.Verify(n.id)
 			}
 		}

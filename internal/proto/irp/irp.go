@@ -107,7 +107,7 @@ func (r *router) Receive(from ID, data []byte) error {
 		r.onOrderRG(from, m)
 	}
 	if r.cluster.find(from) == nil {
-		r.miss(from)
+		r.stir() // the next Hello shows the sender that its own is missed
 	}
 	return nil
 }

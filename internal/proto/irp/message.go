@@ -22,8 +22,7 @@ const (
 
 const (
 	maxLinked = 240 // heads that a head's Hello lists
-	maxMissed = 8
-	maxVia    = 2 // gateways between two heads
+	maxVia    = 2   // gateways between two heads
 )
 
 type message interface {
@@ -76,17 +75,20 @@ type hello struct {
 	interval time.Duration // until the next, at the latest
 	// heads are those that a member or gateway hears, its own first.
 	// A head lists those with which it shares a gateway.
-	heads  []ID
-	missed []ID // neighbours whose Hello the sender lacks
+	heads []ID
+	tags  []byte // one for each node in the sender's NTable
 }
 
+// tag stands for a node in a Hello. Two nodes with one tag only hide that one of them is not heard.
+func tag(id ID) byte { return byte(id ^ id>>8 ^ id>>16 ^ id>>24) }
+
 func (m *hello) append(w wire.Writer) wire.Writer {
-	return w.U8(kindHello).U8(uint8(m.role)).U16(uint16(m.interval.Milliseconds())).IDs(m.heads).IDs(m.missed)
+	return w.U8(kindHello).U8(uint8(m.role)).U16(uint16(m.interval.Milliseconds())).IDs(m.heads).U8(uint8(len(m.tags))).Bytes(m.tags)
 }
 
 func (m *hello) read(r *wire.Reader) {
 	m.role, m.interval = role(r.U8()), time.Duration(r.U16())*time.Millisecond
-	m.heads, m.missed = r.IDs(nil, maxLinked), r.IDs(nil, maxMissed)
+	m.heads, m.tags = r.IDs(nil, maxLinked), append([]byte(nil), r.Bytes(int(r.U8()))...)
 	r.Require(m.role <= gateway && m.interval > 0)
 }
 
@@ -142,21 +144,23 @@ func (m *rreq) read(r *wire.Reader) {
 // reqIER asks a cluster for its neighbour tables (3.4.1).
 type reqIER struct {
 	full     bool // answer even if nothing has changed
+	urgent   bool // answer if anything has
 	gateways bool // gateways answer too
 }
 
 const (
 	flagFull = 1 << iota
 	flagGateways
+	flagUrgent
 )
 
 func (m *reqIER) append(w wire.Writer) wire.Writer {
-	return w.U8(kindReqIER).U8(flag(m.full, flagFull) | flag(m.gateways, flagGateways))
+	return w.U8(kindReqIER).U8(flag(m.full, flagFull) | flag(m.gateways, flagGateways) | flag(m.urgent, flagUrgent))
 }
 
 func (m *reqIER) read(r *wire.Reader) {
 	flags := r.U8()
-	*m = reqIER{full: flags&flagFull != 0, gateways: flags&flagGateways != 0}
+	*m = reqIER{full: flags&flagFull != 0, gateways: flags&flagGateways != 0, urgent: flags&flagUrgent != 0}
 }
 
 // repIER is a node's neighbour table as it tells its head (3.4.2).

@@ -15,7 +15,7 @@ var layouts = []struct {
 	message message
 	hex     string
 }{
-	{&hello{role: gateway, interval: 500 * ms, heads: []ID{1, 2}, missed: []ID{7}}, "01 03 01f4 02 00000001 00000002 01 00000007"},
+	{&hello{role: gateway, interval: 500 * ms, heads: []ID{1, 2}, tags: []byte{1, 2, 7}}, "01 03 01f4 02 00000001 00000002 03 01 02 07"},
 	{&ask{target: 9, number: 2, waiting: true, looped: true, lost: 3}, "02 03 02 00000009 00000003"},
 	{&rreq{floodID: floodID{1, 0x1234}, number: 1, clusters: 2, cost: 12, target: 9, source: 2, via: []ID{5}},
 		"03 00000001 1234 01 02 000c 00000009 00000002 01 00000005"},
@@ -63,7 +63,7 @@ func TestLongestMessagesFit(t *testing.T) {
 	for i := range proto.MaxNeighbors {
 		table.neighbors = append(table.neighbors, adjacent{id: ID(i + 1), role: gateway, cost: hop, heads: []ID{200, 201, 202}})
 	}
-	for _, m := range []message{&table, &hello{heads: make([]ID, maxLinked), missed: make([]ID, maxMissed)}} {
+	for _, m := range []message{&table, &hello{heads: make([]ID, maxLinked), tags: make([]byte, proto.MaxNeighbors)}} {
 		if size := len(m.append(nil)); size > proto.MaxMessage {
 			t.Errorf("%T takes %d bytes", m, size)
 		}

@@ -155,10 +155,10 @@ func (r *router) ask(dest ID, t *target, attempt int) {
 	t.looped = false
 }
 
-// sendAsk addresses an ASK to an ICHA, or to the node's own head if that one is out of reach.
+// sendAsk addresses an ASK to an ICHA, or tells another head that this one is out of reach.
 func (r *router) sendAsk(t *target, icha ID, m ask) {
 	if t.asked = r.stampNow(); !r.cluster.isHead(icha) {
-		icha, m.lost = r.cluster.head(), icha
+		icha, m.lost = r.referrer(t, icha), icha
 	}
 	switch icha {
 	case 0: // resume follows the election
@@ -167,6 +167,17 @@ func (r *router) sendAsk(t *target, icha ID, m ask) {
 	default:
 		r.unicast(icha, &m)
 	}
+}
+
+// referrer returns the head that takes this node for a route gateway of an ICHA, or else the node's own.
+func (r *router) referrer(t *target, icha ID) ID {
+	for i := range t.orders {
+		o := &t.orders[i]
+		if r.cluster.isHead(o.icha) && slices.ContainsFunc(o.segments, func(s segment) bool { return s.length == 0 && s.next == icha }) {
+			return o.icha
+		}
+	}
+	return r.cluster.head()
 }
 
 // askTimeout is how long after Discover packets are taken to wait.

@@ -57,6 +57,11 @@ func (r *router) planner(v *view, rt *route) *planner {
 
 // connect lists the links that a segment may use.
 func (p *planner) connect(current []issued) {
+	var active [][2]ID
+	uses(current, func(from, to ID) bool {
+		active = append(active, [2]ID{from, to})
+		return false
+	})
 	for from := range p.nodes {
 		n := &p.nodes[from]
 		for _, a := range n.links {
@@ -69,7 +74,7 @@ func (p *planner) connect(current []issued) {
 				to = len(p.nodes) + e
 			}
 			rank := a.cost
-			if p.steadyPaths && rank > 1 && uses(current, n.id, a.id) {
+			if p.steadyPaths && rank > 1 && slices.Contains(active, [2]ID{n.id, a.id}) {
 				rank--
 			}
 			p.arcs = append(p.arcs, arc{from: from, to: to, cost: a.cost, rank: rank})
@@ -83,13 +88,13 @@ func (p *planner) mayCross(from ID, e exit) bool {
 	return p.shortcuts || from == e.suggested || !suggestedHere
 }
 
-// uses reports whether a link lies on an active segment.
-func uses(orders []issued, from, to ID) bool {
+// uses reports whether some link of an active segment matches.
+func uses(orders []issued, match func(from, to ID) bool) bool {
 	for _, o := range orders {
 		for i := range o.segments {
 			at := o.rg
 			for _, next := range o.segments[i].path() {
-				if at == from && next == to {
+				if match(at, next) {
 					return true
 				}
 				at = next

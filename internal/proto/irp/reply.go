@@ -42,7 +42,7 @@ func (r *router) bestPath(known replyPath) replyPath {
 		} else if n.in(known.head) {
 			try(n.cost+hop+1, n.id, 0) // a RepIER's word on the second link wins a tie
 		}
-		for _, a := range r.survey.neighborsOf(n.id) {
+		for _, a := range r.linksOf(n) {
 			if a.id == known.head {
 				try(n.cost+a.cost, n.id, 0)
 			} else if a.id != r.self && a.in(known.head) {
@@ -144,15 +144,15 @@ func (r *router) onRenew(from ID, m *renew) {
 		return
 	}
 	rt := r.route(m.target)
-	rt.addSource(path, r.now()).due = true
+	s := rt.addSource(path, r.now())
+	s.due, s.renewed = true, r.stampNow()
 	rt.wanted = true
 	r.keep(rt)
 }
 
 // reply sends a source ICHA this cluster's route information if it is owed or has changed (3.5.5).
 func (r *router) reply(rt *route, s *source, own cost, chain []ID, offers []offer) {
-	changed := !slices.Equal(offers, s.offers) || !slices.Equal(chain, s.chain)
-	s.offers, s.chain = offers, chain
+	changed := r.within(2*r.refresh, s.renewed) && (!slices.Equal(chain, s.chain) || withdrawn(s.offers, offers))
 	answers := s.owed
 	switch {
 	case len(answers) > 0 && len(offers) == 0:
@@ -161,16 +161,27 @@ func (r *router) reply(rt *route, s *source, own cost, chain []ID, offers []offe
 		answers = []floodID{{}}
 	}
 	for _, id := range answers {
+		s.offers, s.chain = offers, chain
 		r.send(&rrep{envelope: envelope{cost: own}, number: r.nextNumber(), answers: id, chain: chain, offers: offers}, rt.target, s.replyPath)
 	}
 	s.owed, s.due = nil, false
 }
 
+// withdrawn reports whether an offer that was made no longer stands, or costs two hops more.
+// Lesser news waits for the next renewal.
+func withdrawn(made, offers []offer) bool {
+	return slices.ContainsFunc(made, func(old offer) bool {
+		return !slices.ContainsFunc(offers, func(o offer) bool { return o.rg == old.rg && o.cost < old.cost+2*hop })
+	})
+}
+
 // resign hands a head's routes over when it yields: its orders stay in force while the source ICHAs search.
 func (r *router) resign() {
 	for target, rt := range r.routes.All() {
-		for i := range rt.sources {
-			r.send(&rrep{number: r.nextNumber()}, target, rt.sources[i].replyPath)
+		for _, s := range rt.sources {
+			if r.within(2*r.refresh, s.renewed) {
+				r.send(&rrep{number: r.nextNumber()}, target, s.replyPath)
+			}
 		}
 		r.routes.Delete(target)
 	}

@@ -48,7 +48,9 @@ func (r *router) onAsk(from ID, m *ask) {
 	case m.lost != 0 && m.lost == rt.dest.head:
 		rt.dest.offers = slices.DeleteFunc(rt.dest.offers, func(o offer) bool { return o.rg == from })
 	}
-	rt.wanted = true
+	if rt.wanted = true; m.waiting {
+		rt.opened = r.stampNow()
+	}
 	if !r.survey.ready && !r.inCluster(m.target) && rt.dest.head == 0 {
 		r.search(rt) // while the survey runs
 	}
@@ -76,6 +78,9 @@ func (r *router) search(rt *route) {
 
 // onRREQ lets heads and gateways pass a request on. Plain members drop it (3.3.1).
 func (r *router) onRREQ(from ID, m *rreq) {
+	if n := r.cluster.find(from); n != nil && n.deaf {
+		return // the reply would not get back
+	}
 	link, _ := r.link(from)
 	m.cost += link
 	f, first := r.floods.See(m.origin, m.id)
@@ -126,7 +131,7 @@ func pathBack(m *rreq, now time.Duration) replyPath {
 
 // gatewayRREQ passes a request from a head on, and one from a gateway if this is the other half of a pair.
 func (r *router) gatewayRREQ(from ID, m *rreq, f *flood) {
-	quiet := r.quietGateways && m.number == 0
+	quiet := r.quietGateways && m.number <= 1
 	if quiet {
 		r.noteReached(from, m, f)
 	}
@@ -143,15 +148,12 @@ func (r *router) gatewayRREQ(from ID, m *rreq, f *flood) {
 		r.relayRREQ(from, m)
 		return
 	}
-	r.clock.After(time.Duration(r.host.Rand().Int64N(int64(quietWait))), func() {
+	r.clock.After(time.Duration(r.host.Rand().Int64N(int64(r.quietWait)*int64(len(r.cluster.neighbors))+1)), func() {
 		if r.cluster.serves(f.reached, len(m.via) == 1) {
 			r.relayRREQ(from, m)
 		}
 	})
 }
-
-// quietWait is the longest that a gateway listens for others that make its own copy needless.
-const quietWait = 10 * time.Millisecond
 
 func (r *router) noteReached(from ID, m *rreq, f *flood) {
 	heads := []ID{m.source}

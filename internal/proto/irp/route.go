@@ -16,6 +16,8 @@ type route struct {
 	cost      cost          // of the first Shooter's best path, or else of the head's own; zero without any
 	found     cost          // the least that it has been since the last answer to a RREQ
 	onward    bool          // some segment leads into the destination ICHA's cluster
+	short     bool          // somebody has no segment, or one through the head
+	opened    time.Duration // when a RREQ last found the route, or a Shooter waited for it
 	stale     bool          // the segments must be chosen anew
 	wanted    bool          // if there are none, search
 	reorder   bool          // send every order again
@@ -34,11 +36,12 @@ type shooter struct {
 // source is a source ICHA: an adjacent head whose segments lead into this cluster.
 type source struct {
 	replyPath
-	heard  time.Duration
-	owed   []floodID // RREQs to answer
-	due    bool      // a renewal to answer
-	offers []offer   // as last sent
-	chain  []ID
+	heard   time.Duration
+	renewed time.Duration // when it last said that it uses the route
+	owed    []floodID     // RREQs to answer
+	due     bool          // a renewal to answer
+	offers  []offer       // as last sent
+	chain   []ID
 }
 
 // destination is the destination ICHA, with its DestRouteInfor. Its head is zero if there is none.
@@ -127,15 +130,15 @@ func (rt *route) expire(before time.Duration) {
 
 // openRoute has the cluster surveyed and a route that a RREQ has found planned.
 func (r *router) openRoute(rt *route) {
-	rt.reorder = true
-	r.poll(surveyFresh)
+	rt.reorder, rt.opened = true, r.stampNow()
+	r.poll(r.refresh*3/4, false)
 	r.replan(rt)
 }
 
 // keep passes the news that a route is in use on: to the cluster, its route gateways and the next head.
 // Only Shooters start this, so a route ends with its traffic.
 func (r *router) keep(rt *route) {
-	r.poll(r.refresh * 3 / 4)
+	r.poll(r.refresh*3/4, false)
 	r.replan(rt)
 	if r.within(r.refresh/2, rt.refreshed) {
 		return
@@ -152,16 +155,27 @@ func (r *router) keep(rt *route) {
 }
 
 // planDelay gathers the RepIERs that arrive together into one choice of segments.
-const planDelay = 2 * time.Millisecond
+const planDelay = 5 * time.Millisecond
 
 func (r *router) replan(rt *route) {
 	rt.stale = true
 	r.planning.Within(0)
 }
 
-func (r *router) replanAll() {
-	for _, rt := range r.routes.All() {
-		rt.stale = true
+// viewChanged has the routes in use planned anew if they are broken or have just been searched for.
+// The others keep their segments until the next refresh.
+func (r *router) viewChanged() {
+	if r.routes.Len() > 0 {
+		r.survey.changed = true
 		r.planning.Within(planDelay)
 	}
+}
+
+// affected reports whether a change in the cluster calls for new segments at once.
+func (r *router) affected(rt *route) bool {
+	return r.within(rivalry, rt.opened) && (rt.short || !r.intact(rt)) || r.inUse(rt) && !r.intact(rt)
+}
+
+func (r *router) inUse(rt *route) bool {
+	return r.within(r.refresh*3/2, rt.refreshed)
 }

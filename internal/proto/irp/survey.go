@@ -15,6 +15,8 @@ const surveyFresh = 250 * time.Millisecond
 type survey struct {
 	reports  map[ID]report
 	polled   time.Duration // when the last ReqIER went out; zero while there is no survey
+	urged    time.Duration // and the last urgent one
+	changed  bool          // the view has changed since the routes were planned
 	gateways bool          // it asked them too
 	ready    bool          // the first answers are in
 	timer    *clock.Timer  // runs while answers are awaited
@@ -25,21 +27,22 @@ type report struct {
 	at time.Duration
 }
 
-func (s *survey) neighborsOf(id ID) []adjacent { return s.reports[id].neighbors }
-
 func (s *survey) end() {
 	s.timer.Stop()
 	*s = survey{timer: s.timer}
 }
 
-// poll broadcasts a ReqIER unless there was one within the given time (3.4.1).
-func (r *router) poll(age time.Duration) {
+// poll broadcasts a ReqIER unless there was one like it within the given time (3.4.1).
+func (r *router) poll(age time.Duration, urgent bool) {
 	s := &r.survey
-	if r.within(age, s.polled) {
+	if r.within(age, s.urged) || !urgent && r.within(age, s.polled) {
 		return
 	}
+	if urgent || !s.ready {
+		s.urged = r.stampNow()
+	}
 	s.gateways = s.gateways || r.gatewayRoutes
-	r.host.Broadcast(r.encode(&reqIER{full: !s.ready, gateways: s.gateways}))
+	r.host.Broadcast(r.encode(&reqIER{full: !s.ready, urgent: urgent, gateways: s.gateways}))
 	s.polled = r.stampNow()
 	s.timer.Reset(r.surveyWait)
 }
@@ -47,7 +50,7 @@ func (r *router) poll(age time.Duration) {
 // pollGateways asks the gateways, which the paper keeps off routes, once members have given no path.
 func (r *router) pollGateways() {
 	r.survey.gateways, r.survey.ready = true, false
-	r.poll(0)
+	r.poll(0, true)
 }
 
 // unreported lists the neighbours that should have answered and have not.
@@ -81,7 +84,7 @@ func (r *router) onRepIER(from ID, m *repIER) {
 		s.reports = map[ID]report{}
 	}
 	s.reports[from] = report{*m, r.now()}
-	r.replanAll()
+	r.viewChanged()
 	if !s.ready && len(r.unreported()) == 0 {
 		r.closeSurvey()
 	}
@@ -93,6 +96,7 @@ func (r *router) forgetReport(id ID) { delete(r.survey.reports, id) }
 type patron struct {
 	head    ID
 	asked   time.Duration
+	gained  int // the neighbours that had been new by then
 	version int // of the NTable that it has
 }
 
@@ -110,10 +114,19 @@ func (r *router) onReqIER(from ID, m *reqIER) {
 	}
 	r.measureLinks()
 	p := &r.patrons[i]
-	if p.asked = r.now(); m.full || p.version != r.cluster.version {
+	if p.asked = r.now(); m.full || p.version != r.cluster.version && (m.urgent || r.worthReporting(p)) {
 		r.report(p)
 	}
 }
+
+// worthReporting reports whether a changed NTable answers a routine ReqIER.
+func (r *router) worthReporting(p *patron) bool {
+	few := len(r.cluster.neighbors) <= smallTable
+	return !r.lazyReports || few || float64(r.cluster.gained-p.gained) >= r.turnover*float64(len(r.cluster.neighbors))
+}
+
+// smallTable is the number of neighbours up to which a RepIER is too short to be worth saving.
+const smallTable = 8
 
 // reportChanges tells the heads at once of a change that bears on an active route (3.5.5).
 func (r *router) reportChanges() {
@@ -132,7 +145,7 @@ func (r *router) report(p *patron) {
 		a.heads = slices.DeleteFunc(slices.Clone(a.heads), func(id ID) bool { return id == p.head })
 		m.neighbors[i] = a
 	}
-	p.version = r.cluster.version
+	p.version, p.gained = r.cluster.version, r.cluster.gained
 	r.unicast(p.head, &m)
 }
 

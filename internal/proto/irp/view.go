@@ -1,6 +1,7 @@
 package irp
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 )
@@ -23,13 +24,37 @@ func (r *router) view() *view {
 		n := r.cluster.neighbors[i].adjacent
 		v.nodes[0].links = append(v.nodes[0].links, n)
 		v.index[n.id] = len(v.nodes)
-		links := r.survey.neighborsOf(n.id)
+		links := r.linksOf(&r.cluster.neighbors[i])
 		if !lists(links, r.self) {
 			links = append(slices.Clone(links), adjacent{id: r.self, role: head, cost: n.cost})
 		}
 		v.nodes = append(v.nodes, viewNode{n, links})
 	}
 	return v
+}
+
+// linksOf returns a neighbour's reported links, without those that a later Hello of its shows to be gone.
+func (r *router) linksOf(n *neighbor) []adjacent {
+	report := r.survey.reports[n.id]
+	if !r.lazyReports || n.heard <= report.at {
+		return report.neighbors
+	}
+	gone := func(a adjacent) bool { return bytes.IndexByte(n.tags, tag(a.id)) < 0 }
+	if !slices.ContainsFunc(report.neighbors, gone) {
+		return report.neighbors
+	}
+	return slices.DeleteFunc(slices.Clone(report.neighbors), gone)
+}
+
+// intact reports whether every link of a route's segments is still there, as far as this head knows.
+func (r *router) intact(rt *route) bool {
+	return len(rt.orders) > 0 && !uses(rt.orders, func(from, to ID) bool {
+		if from == r.self {
+			return r.cluster.find(to) == nil
+		}
+		n := r.cluster.find(from)
+		return n == nil || to != r.self && !lists(r.linksOf(n), to)
+	})
 }
 
 // lists reports whether a neighbour table, sorted by id, has a node.
