@@ -27,6 +27,7 @@ type neighbor struct {
 	headSince time.Duration // for a head: when it was first heard as one
 	expires   time.Duration // unless something else is heard from it
 	tags      []byte        // of its neighbours
+	lateTags  int           // so many of them, at the end, are overdue
 	heard     time.Duration // its last Hello
 	unlisted  time.Duration // since when its Hellos leave this node out
 	deaf      bool          // they have done so for too long

@@ -77,9 +77,11 @@ func (r *router) enter(p *proto.Packet, t *target, icha ID) {
 
 // shares appends the first hops of the segments that share the load, weighted by the inverse of their cost.
 func (r *router) shares(o *order, into []proto.Hop) []proto.Hop {
-	best := float64(r.cheapest(o).cost)
+	first := r.cheapest(o)
+	best := float64(first.cost)
 	for i := range o.segments {
-		if s := &o.segments[i]; s.length > 0 && float64(s.cost) <= best*r.stretch && r.usable(s.nodes[0]) {
+		s := &o.segments[i]
+		if s == first || s.length > 0 && float64(s.cost) <= best*r.stretch && r.usable(s.nodes[0]) && !r.overdue(s.nodes[0]) {
 			into = append(into, proto.Hop{Via: s.nodes[0], Weight: best / float64(s.cost)})
 		}
 	}

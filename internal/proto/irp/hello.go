@@ -60,12 +60,33 @@ func (r *router) sendHello() {
 	r.elect()
 	g := &r.greeter
 	m := hello{role: r.cluster.role, interval: r.intervalAfter(r.now() - g.stirred), heads: r.announcedHeads()}
-	for i := range r.cluster.neighbors {
-		m.tags = append(m.tags, tag(r.cluster.neighbors[i].id))
-	}
+	m.tags, m.late = r.tags()
 	r.host.Broadcast(r.encode(&m))
 	g.announced, g.sent, g.due = m.heads, r.now(), r.now()+m.interval
 	g.timer.Reset(m.interval/2 + r.jitter(m.interval/2))
+}
+
+// tags lists the neighbours for a Hello, the overdue ones last.
+func (r *router) tags() (tags []byte, overdue int) {
+	var late []byte
+	for i := range r.cluster.neighbors {
+		if id := r.cluster.neighbors[i].id; r.overdue(id) {
+			late = append(late, tag(id))
+		} else {
+			tags = append(tags, tag(id))
+		}
+	}
+	return append(tags, late...), len(late)
+}
+
+// overdue reports whether a neighbour has been silent for longer than it said it would be.
+func (r *router) overdue(id ID) bool {
+	n := r.cluster.find(id)
+	if !r.freshLinks || n == nil || r.within(n.interval, n.heard) {
+		return false
+	}
+	link, _ := r.host.Neighbor(id)
+	return r.now()-link.Heard > n.interval
 }
 
 func (r *router) announcedHeads() []ID {
@@ -82,7 +103,8 @@ func (r *router) onHello(from ID, m *hello) {
 		return
 	}
 	fresh, old := n.interval == 0, *n
-	n.role, n.heads, n.linked, n.tags, n.heard = m.role, m.heads, nil, m.tags, r.now()
+	n.role, n.heads, n.linked, n.heard = m.role, m.heads, nil, r.stampNow()
+	n.tags, n.lateTags = m.tags, m.late
 	if m.role == head {
 		if n.heads, n.linked = nil, m.heads; old.role != head {
 			n.headSince = r.now()

@@ -77,19 +77,21 @@ type hello struct {
 	// A head lists those with which it shares a gateway.
 	heads []ID
 	tags  []byte // one for each node in the sender's NTable
+	late  int    // so many of them, at the end, are overdue
 }
 
 // tag stands for a node in a Hello. Two nodes with one tag only hide that one of them is not heard.
 func tag(id ID) byte { return byte(id ^ id>>8 ^ id>>16 ^ id>>24) }
 
 func (m *hello) append(w wire.Writer) wire.Writer {
-	return w.U8(kindHello).U8(uint8(m.role)).U16(uint16(m.interval.Milliseconds())).IDs(m.heads).U8(uint8(len(m.tags))).Bytes(m.tags)
+	return w.U8(kindHello).U8(uint8(m.role)).U16(uint16(m.interval.Milliseconds())).IDs(m.heads).U8(uint8(len(m.tags))).Bytes(m.tags).U8(uint8(m.late))
 }
 
 func (m *hello) read(r *wire.Reader) {
 	m.role, m.interval = role(r.U8()), time.Duration(r.U16())*time.Millisecond
 	m.heads, m.tags = r.IDs(nil, maxLinked), append([]byte(nil), r.Bytes(int(r.U8()))...)
-	r.Require(m.role <= gateway && m.interval > 0)
+	m.late = int(r.U8())
+	r.Require(m.late <= len(m.tags) && m.role <= gateway && m.interval > 0)
 }
 
 // ask is the ASK message (3.2). Its sender is the Shooter.
@@ -174,6 +176,7 @@ type adjacent struct {
 	id    ID
 	role  role
 	cost  cost
+	late  bool // in a head's view: a Hello over the link is overdue. It is not sent.
 	heads []ID // those that it hears; none for a head
 }
 
@@ -181,40 +184,49 @@ type adjacent struct {
 func (a *adjacent) in(head ID) bool { return a.id == head || slices.Contains(a.heads, head) }
 
 const (
-	repIERHeader = 4
-	repIERRow    = 6
-	roleShift    = 6 // a row's role shares a byte with its count of heads
-	maxRowHeads  = 1<<roleShift - 1
+	roleShift   = 6 // a row's role shares a byte with its count of heads
+	maxRowHeads = 1<<roleShift - 1
+	// repIERRoom is what the longest table leaves for its rows' heads: 4 bytes to name one, and 1 for each mention.
+	repIERRoom = proto.MaxMessage - 5 - 6*proto.MaxNeighbors
 )
 
 // append lists every neighbour, and of their heads as many as the message has room for.
 func (m *repIER) append(w wire.Writer) wire.Writer {
-	w = w.U8(kindRepIER).U16(uint16(m.number)).U8(uint8(len(m.neighbors)))
-	room := (proto.MaxMessage - repIERHeader - repIERRow*len(m.neighbors)) / 4
+	var heads []ID
+	var rows wire.Writer
+	room := repIERRoom
 	for _, a := range m.neighbors {
-		count := min(len(a.heads), maxRowHeads, room)
-		room -= count
-		w = w.ID(a.id).U8(uint8(a.cost)).U8(uint8(a.role)<<roleShift | uint8(count))
-		for _, head := range a.heads[:count] {
-			w = w.ID(head)
+		var places []byte
+		for _, id := range a.heads[:min(len(a.heads), maxRowHeads)] {
+			place := slices.Index(heads, id)
+			if place < 0 && room >= 5 {
+				place, heads, room = len(heads), append(heads, id), room-4
+			}
+			if place >= 0 && room >= 1 {
+				places, room = append(places, uint8(place)), room-1
+			}
 		}
+		rows = rows.ID(a.id).U8(uint8(a.cost)).U8(uint8(a.role)<<roleShift | uint8(len(places))).Bytes(places)
 	}
-	return w
+	return w.U8(kindRepIER).U16(uint16(m.number)).IDs(heads).U8(uint8(len(m.neighbors))).Bytes(rows)
 }
 
 func (m *repIER) read(r *wire.Reader) {
-	r.Require(r.Len() < proto.MaxMessage)
 	m.number = serial(r.U16())
-	count := int(r.U8())
+	heads, count := r.IDs(nil, repIERRoom/5), int(r.U8())
 	r.Require(count <= proto.MaxNeighbors)
+	room := repIERRoom - 4*len(heads)
 	for last := ID(0); len(m.neighbors) < count && r.Err() == nil; {
 		a := adjacent{id: r.Node(), cost: cost(r.U8())}
 		packed := r.U8()
 		a.role = role(packed >> roleShift)
-		for range packed & maxRowHeads {
-			a.heads = append(a.heads, r.Node())
+		for _, place := range r.Bytes(int(packed & maxRowHeads)) {
+			if r.Require(int(place) < len(heads)); r.Err() == nil {
+				a.heads = append(a.heads, heads[place])
+			}
 		}
-		r.Require(a.id > last && a.cost > 0)
+		room -= len(a.heads)
+		r.Require(a.id > last && a.cost > 0 && room >= 0)
 		m.neighbors, last = append(m.neighbors, a), a.id
 	}
 }

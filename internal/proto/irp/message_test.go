@@ -15,7 +15,7 @@ var layouts = []struct {
 	message message
 	hex     string
 }{
-	{&hello{role: gateway, interval: 500 * ms, heads: []ID{1, 2}, tags: []byte{1, 2, 7}}, "01 03 01f4 02 00000001 00000002 03 01 02 07"},
+	{&hello{role: gateway, interval: 500 * ms, heads: []ID{1, 2}, tags: []byte{1, 2, 7}, late: 1}, "01 03 01f4 02 00000001 00000002 03 01 02 07 01"},
 	{&ask{target: 9, number: 2, waiting: true, looped: true, lost: 3}, "02 03 02 00000009 00000003"},
 	{&rreq{floodID: floodID{1, 0x1234}, number: 1, clusters: 2, cost: 12, target: 9, source: 2, via: []ID{5}},
 		"03 00000001 1234 01 02 000c 00000009 00000002 01 00000005"},
@@ -24,7 +24,7 @@ var layouts = []struct {
 		"04 00000003 00000002 00000004 05 0008 00000009 0007 00000001 1234 01 00000003 01 0000000b 0000000a 0004"},
 	{&reqIER{full: true, gateways: true}, "05 03"},
 	{&repIER{number: 7, neighbors: []adjacent{{id: 3, role: head, cost: 4}, {id: 8, role: member, cost: 5, heads: []ID{2}}}},
-		"06 0007 02 00000003 04 40 00000008 05 81 00000002"},
+		"06 0007 01 00000002 02 00000003 04 40 00000008 05 81 00"},
 	{&orderRG{number: 7, asked: true, target: 9, segments: []segment{{nodes: [maxSegment]ID{11, 10}, length: 2, next: 3, cost: 12}}},
 		"07 01 0007 00000009 01 00000003 000c 02 0000000b 0000000a"},
 	{&renew{envelope{from: 2, to: 3, tries: 5, cost: 4, target: 9}}, "08 00000002 00000003 00000000 05 0004 00000009"},

@@ -106,14 +106,18 @@ func (r *router) follow(t *target, icha ID) (usable *order, lacking ID) {
 	return nil, icha
 }
 
-// cheapest returns the first segment of an order whose first link works.
-func (r *router) cheapest(o *order) *segment {
+// cheapest returns the first segment of an order whose first link works, and is not overdue if that can be helped.
+func (r *router) cheapest(o *order) (doubtful *segment) {
 	for i := range o.segments {
-		if s := &o.segments[i]; s.length == 0 || r.usable(s.nodes[0]) {
+		switch s := &o.segments[i]; {
+		case s.length > 0 && !r.usable(s.nodes[0]):
+		case s.length == 0 || !r.overdue(s.nodes[0]):
 			return s
+		case doubtful == nil:
+			doubtful = s
 		}
 	}
-	return nil
+	return doubtful
 }
 
 // anyOrder returns the cheapest usable order, from a head that is still there if there is one.

@@ -11,14 +11,14 @@ type params struct {
 	helloInterval, helloMax, helloDelay, helloSpacing time.Duration
 	helloLoss                                         int
 	listen, contention                                time.Duration
-	rreqTimeout, quietWait, surveyWait                time.Duration
+	rreqTimeout, quietWait, surveyWait, reportSpacing time.Duration
 	refresh, routeTimeout                             time.Duration
 	paths                                             int
 	headCost, gatewayCost, weakCost                   float64
 	stretch, detour, turnover                         float64
 
-	calmHellos, wakeOnRetry, cheaperRequests, quietGateways                                  bool
-	gatewayRoutes, shortcuts, steadyPaths, rediscovery, spareEntry, crowdHellos, lazyReports bool
+	calmHellos, wakeOnRetry, cheaperRequests, quietGateways                                              bool
+	gatewayRoutes, shortcuts, steadyPaths, rediscovery, spareEntry, crowdHellos, lazyReports, freshLinks bool
 }
 
 func declare(s *param.Set) *params {
@@ -27,13 +27,14 @@ func declare(s *param.Set) *params {
 	s.Duration(&p.helloInterval, "hello_interval", 500*ms, 50*ms, 60*sec, "time between Hellos")
 	s.Duration(&p.helloMax, "hello_max", 4*sec, 50*ms, 60*sec, "time between Hellos in a neighbourhood that has long been calm")
 	s.Duration(&p.helloDelay, "hello_delay", 30*ms, ms, sec, "longest delay of the Hello that announces a change")
-	s.Duration(&p.helloSpacing, "hello_spacing", 70*ms, 0, sec, "time that crowd_hellos allows for each neighbour between two Hellos")
+	s.Duration(&p.helloSpacing, "hello_spacing", 40*ms, 0, sec, "time that crowd_hellos allows for each neighbour between two Hellos")
 	s.Int(&p.helloLoss, "hello_loss", 3, 2, 20, "Hello intervals of silence after which a neighbour is lost")
 	s.Duration(&p.listen, "listen", 300*ms, 10*ms, 60*sec, "time for which a node that has just started stays undecided")
 	s.Duration(&p.contention, "contention", 2*sec, 0, 600*sec, "time for which two heads hear each other before the higher id yields")
 	s.Duration(&p.rreqTimeout, "rreq_timeout", 100*ms, 10*ms, 10*sec, "least time between a head's RREQs for one Target")
 	s.Duration(&p.quietWait, "quiet_wait", 2*ms, 0, 100*ms, "longest time, for each neighbour, that quiet_gateways listens for other copies")
 	s.Duration(&p.surveyWait, "survey_wait", 30*ms, ms, sec, "longest wait for RepIERs")
+	s.Duration(&p.reportSpacing, "report_spacing", 3*ms, 0, 100*ms, "time over which RepIERs are spread, for each neighbour beyond eight")
 	s.Duration(&p.refresh, "refresh", 2*sec, 100*ms, 60*sec, "time between the ASKs, ReqIERs and OrderRGs that keep a route in use")
 	s.Duration(&p.routeTimeout, "route_timeout", 7*sec, sec, 600*sec, "life of a table entry that is not refreshed; keep it above three times refresh")
 	s.Int(&p.paths, "paths", 3, 1, maxPaths, "most link-disjoint segments through a cluster")
@@ -47,6 +48,7 @@ func declare(s *param.Set) *params {
 	s.Switch(&p.calmHellos, "calm_hellos", "Hellos slow down to hello_max while nothing changes")
 	s.Switch(&p.crowdHellos, "crowd_hellos", "Hellos slow down with the number of neighbours")
 	s.Switch(&p.lazyReports, "lazy_reports", "a routine ReqIER is answered only after much has changed; Hellos show which links are gone")
+	s.Switch(&p.freshLinks, "fresh_links", "a link over which a Hello is overdue is avoided before it is known to be lost")
 	s.Switch(&p.wakeOnRetry, "wake_on_retry", "a repeated RREQ makes nodes check the links that hold their cluster together")
 	s.Switch(&p.cheaperRequests, "cheaper_requests", "a later copy of a RREQ that came a cheaper way replaces the first")
 	s.Switch(&p.quietGateways, "quiet_gateways", "a gateway does not relay a first RREQ that all its heads have had")

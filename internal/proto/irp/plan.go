@@ -73,7 +73,7 @@ func (p *planner) connect(current []issued) {
 				}
 				to = len(p.nodes) + e
 			}
-			rank := a.cost
+			rank := a.cost + a.doubt()
 			if p.steadyPaths && rank > 1 && slices.Contains(active, [2]ID{n.id, a.id}) {
 				rank--
 			}

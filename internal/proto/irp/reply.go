@@ -23,7 +23,7 @@ func (r *router) send(m enveloped, target ID, path replyPath) {
 // sound reports whether the link to a node is usable and near perfect.
 func (r *router) sound(id ID) bool {
 	link, ok := r.link(id)
-	return ok && link < 2*hop
+	return ok && link < 2*hop && !r.overdue(id)
 }
 
 // bestPath returns the cheapest way to an adjacent head that the NTable and RepIERTable show,
@@ -37,16 +37,20 @@ func (r *router) bestPath(known replyPath) replyPath {
 	}
 	for i := range r.cluster.neighbors {
 		n := &r.cluster.neighbors[i]
+		near := n.cost
+		if r.overdue(n.id) {
+			near += lateCost
+		}
 		if n.id == known.head {
-			try(n.cost, 0, 0)
-		} else if n.in(known.head) {
-			try(n.cost+hop+1, n.id, 0) // a RepIER's word on the second link wins a tie
+			try(near, 0, 0)
+		} else if listed, late := n.lists(known.head); listed && !late && n.in(known.head) {
+			try(near+hop+1, n.id, 0) // a RepIER's word on the second link wins a tie
 		}
 		for _, a := range r.linksOf(n) {
 			if a.id == known.head {
-				try(n.cost+a.cost, n.id, 0)
+				try(near+a.cost+a.doubt(), n.id, 0)
 			} else if a.id != r.self && a.in(known.head) {
-				try(n.cost+a.cost+hop, n.id, a.id)
+				try(near+a.cost+a.doubt()+hop, n.id, a.id)
 			}
 		}
 	}

@@ -96,6 +96,7 @@ func TestFullListLosesItsOldest(t *testing.T) {
 // plannerFor returns the planner of head 1 toward 99, given the links between its members 2 to 9 and to 99.
 func plannerFor(links ...[3]int) *planner {
 	r := &router{params: declare(new(param.Set)), self: 1, survey: survey{reports: map[ID]report{}}}
+	r.freshLinks, r.lazyReports = false, false
 	for id := ID(2); id <= 9; id++ {
 		r.cluster.neighbors = append(r.cluster.neighbors, row(id, member, 1))
 		table := []adjacent{{id: 1, role: head, cost: hop}}

@@ -44,7 +44,12 @@ func (r *router) poll(age time.Duration, urgent bool) {
 	s.gateways = s.gateways || r.gatewayRoutes
 	r.host.Broadcast(r.encode(&reqIER{full: !s.ready, urgent: urgent, gateways: s.gateways}))
 	s.polled = r.stampNow()
-	s.timer.Reset(r.surveyWait)
+	s.timer.Reset(r.surveyWait + r.spread())
+}
+
+// spread is the time over which the RepIERs of a crowd go out, so that they do not hold up other frames.
+func (r *router) spread() time.Duration {
+	return time.Duration(max(0, len(r.cluster.neighbors)-smallTable)) * r.reportSpacing
 }
 
 // pollGateways asks the gateways, which the paper keeps off routes, once members have given no path.
@@ -53,8 +58,8 @@ func (r *router) pollGateways() {
 	r.poll(0, true)
 }
 
-// unreported lists the neighbours that should have answered and have not.
-func (r *router) unreported() (ids []ID) {
+// silent lists the neighbours that should have answered and have not.
+func (r *router) silent() (ids []ID) {
 	for i := range r.cluster.neighbors {
 		n := &r.cluster.neighbors[i]
 		if _, ok := r.survey.reports[n.id]; !ok && (n.role != gateway || r.survey.gateways) {
@@ -68,8 +73,10 @@ func (r *router) unreported() (ids []ID) {
 func (r *router) closeSurvey() {
 	r.survey.timer.Stop()
 	r.survey.ready = true
-	for _, id := range r.unreported() {
-		r.unicast(id, &reqIER{full: true, gateways: r.survey.gateways})
+	for _, id := range r.silent() {
+		if !r.overdue(id) {
+			r.unicast(id, &reqIER{full: true, gateways: r.survey.gateways})
+		}
 	}
 	r.planning.Within(0)
 }
@@ -85,7 +92,7 @@ func (r *router) onRepIER(from ID, m *repIER) {
 	}
 	s.reports[from] = report{*m, r.now()}
 	r.viewChanged()
-	if !s.ready && len(r.unreported()) == 0 {
+	if !s.ready && len(r.silent()) == 0 {
 		r.closeSurvey()
 	}
 }
@@ -96,9 +103,13 @@ func (r *router) forgetReport(id ID) { delete(r.survey.reports, id) }
 type patron struct {
 	head    ID
 	asked   time.Duration
-	gained  int // the neighbours that had been new by then
-	version int // of the NTable that it has
+	due     bool // a RepIER is about to go
+	gained  int  // the neighbours that had been new by then
+	version int  // of the NTable that it has
 }
+
+// unreported is the version of an NTable that a head has yet to get.
+const unreported = -1
 
 // onReqIER answers with the NTable (3.4.2). A gateway discards the request unless it is called for.
 func (r *router) onReqIER(from ID, m *reqIER) {
@@ -110,12 +121,27 @@ func (r *router) onReqIER(from ID, m *reqIER) {
 		if i = len(r.patrons); i == proto.MaxNeighbors {
 			return
 		}
-		r.patrons = append(r.patrons, patron{head: from, version: -1})
+		r.patrons = append(r.patrons, patron{head: from, version: unreported})
 	}
 	r.measureLinks()
 	p := &r.patrons[i]
-	if p.asked = r.now(); m.full || p.version != r.cluster.version && (m.urgent || r.worthReporting(p)) {
-		r.report(p)
+	if p.asked = r.now(); m.full {
+		p.version = unreported
+	}
+	if p.version != unreported && (p.version == r.cluster.version || !m.urgent && !r.worthReporting(p)) {
+		return
+	}
+	if !p.due {
+		p.due = true
+		r.clock.After(time.Duration(r.host.Rand().Int64N(int64(r.spread())+1)), func() { r.reportIfDue(from) })
+	}
+}
+
+func (r *router) reportIfDue(head ID) {
+	for i := range r.patrons {
+		if p := &r.patrons[i]; p.head == head && p.due {
+			r.report(p)
+		}
 	}
 }
 
@@ -145,7 +171,7 @@ func (r *router) report(p *patron) {
 		a.heads = slices.DeleteFunc(slices.Clone(a.heads), func(id ID) bool { return id == p.head })
 		m.neighbors[i] = a
 	}
-	p.version, p.gained = r.cluster.version, r.cluster.gained
+	p.version, p.gained, p.due = r.cluster.version, r.cluster.gained, false
 	r.unicast(p.head, &m)
 }
 

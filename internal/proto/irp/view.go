@@ -22,29 +22,53 @@ func (r *router) view() *view {
 	v.nodes[0].adjacent = adjacent{id: r.self, role: head}
 	for i := range r.cluster.neighbors {
 		n := r.cluster.neighbors[i].adjacent
+		n.late = r.overdue(n.id)
 		v.nodes[0].links = append(v.nodes[0].links, n)
 		v.index[n.id] = len(v.nodes)
 		links := r.linksOf(&r.cluster.neighbors[i])
 		if !lists(links, r.self) {
-			links = append(slices.Clone(links), adjacent{id: r.self, role: head, cost: n.cost})
+			links = append(links, adjacent{id: r.self, role: head, cost: n.cost, late: n.late})
 		}
 		v.nodes = append(v.nodes, viewNode{n, links})
 	}
 	return v
 }
 
-// linksOf returns a neighbour's reported links, without those that a later Hello of its shows to be gone.
+// linksOf returns a neighbour's reported links, brought up to date by the Hellos heard since.
 func (r *router) linksOf(n *neighbor) []adjacent {
-	report := r.survey.reports[n.id]
-	if !r.lazyReports || n.heard <= report.at {
-		return report.neighbors
+	report, unheard := r.survey.reports[n.id], r.overdue(n.id)
+	links := make([]adjacent, 0, len(report.neighbors)+1)
+	for _, a := range report.neighbors {
+		listed, late := n.lists(a.id)
+		if !listed && r.lazyReports && n.heard > report.at {
+			continue
+		}
+		if other := r.cluster.find(a.id); other != nil {
+			listedBack, lateBack := other.lists(n.id)
+			late = late || lateBack || !listedBack
+		}
+		a.late = r.freshLinks && (late || unheard)
+		links = append(links, a)
 	}
-	gone := func(a adjacent) bool { return bytes.IndexByte(n.tags, tag(a.id)) < 0 }
-	if !slices.ContainsFunc(report.neighbors, gone) {
-		return report.neighbors
-	}
-	return slices.DeleteFunc(slices.Clone(report.neighbors), gone)
+	return links
 }
+
+// lists tells what a neighbour's last Hello said of a node.
+func (n *neighbor) lists(id ID) (listed, late bool) {
+	i := bytes.IndexByte(n.tags, tag(id))
+	return i >= 0, i >= len(n.tags)-n.lateTags
+}
+
+// doubt is what speaks against a link besides its cost.
+func (a *adjacent) doubt() cost {
+	if a.late {
+		return lateCost
+	}
+	return 0
+}
+
+// lateCost outweighs the detour that a repair would take.
+const lateCost = 3 * hop
 
 // intact reports whether every link of a route's segments is still there, as far as this head knows.
 func (r *router) intact(rt *route) bool {
@@ -71,11 +95,12 @@ func (n *viewNode) border(source ID) (suggested ID, far cost) {
 		return n.id, 0
 	}
 	for i := range n.links {
-		switch a := &n.links[i]; {
-		case a.id == source && a.cost < far:
-			suggested, far = n.id, a.cost
-		case a.id != source && a.in(source) && a.cost+hop < far:
-			suggested, far = a.id, a.cost+hop
+		a := &n.links[i]
+		switch link := a.cost + a.doubt(); {
+		case a.id == source && link < far:
+			suggested, far = n.id, link
+		case a.id != source && a.in(source) && link+hop < far:
+			suggested, far = a.id, link+hop
 		}
 	}
 	if suggested == 0 && n.in(source) {
