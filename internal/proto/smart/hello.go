@@ -95,11 +95,16 @@ func (r *router) diffuse(from proto.ID, e entry) *terrain {
 		return nil
 	}
 	t := r.terrain(e.dest)
-	r.learn(t, from, e.altitude)
-	if r.quickSlopes {
+	old := t.bank(from)
+	wasBelow := old != nil && old.altitude < t.own
+	b, floor := r.learn(t, from, e.altitude), bedrock(e.altitude, r.slope, n.Cost)
+	switch {
+	case !r.quickSlopes:
+		t.own = min(t.own, max(diffused(t.own, e.altitude, r.mu), floor))
+	case floor <= t.own && (b == nil || r.now() >= b.upstreamUntil):
+		t.own = floor
+	case wasBelow || from == e.dest: // this node may have rested on it
 		t.own = r.restingAltitude(t)
-	} else {
-		t.own = min(t.own, max(diffused(t.own, e.altitude, r.mu), bedrock(e.altitude, r.slope, n.Cost)))
 	}
 	return t
 }

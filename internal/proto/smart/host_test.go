@@ -17,7 +17,7 @@ import (
 // bench is one router on a host that only records what it is asked to do.
 type bench struct {
 	proto.Host
-	*testing.T
+	testing.TB
 	r *router
 
 	id    proto.ID
@@ -51,9 +51,9 @@ func with(c param.Choices, name, value string) param.Choices {
 	return param.Choices{Paper: c.Paper, Values: values}
 }
 
-func newBench(t *testing.T, c param.Choices, id proto.ID, neighbors ...proto.ID) *bench {
+func newBench(t testing.TB, c param.Choices, id proto.ID, neighbors ...proto.ID) *bench {
 	t.Helper()
-	b := &bench{T: t, id: id, rand: rand.New(rand.NewPCG(1, 2)),
+	b := &bench{TB: t, id: id, rand: rand.New(rand.NewPCG(1, 2)),
 		costs: map[proto.ID]float64{}, holds: map[proto.ID]time.Duration{}, counts: map[string]int{}}
 	for _, n := range neighbors {
 		b.costs[n] = 1
