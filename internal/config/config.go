@@ -158,6 +158,9 @@ func (o *options) checkParams(c *Config) error {
 			continue
 		}
 		if _, err := node.Parameters(c.Protocol, param.Choices{Values: map[string]string{name: value}}); err != nil {
+			if errors.Is(err, param.ErrUnknown) && Flags().Lookup(strings.ReplaceAll(name, "_", "-")) != nil {
+				err = fmt.Errorf("%s is no parameter: move it above [set]", name)
+			}
 			return o.doc.Errorf("set."+name, "%w", err)
 		}
 		c.Params.Values[strings.ToLower(name)] = value

@@ -7,7 +7,7 @@ import (
 )
 
 // maxClients is how many clients of one audience are served at once.
-const maxClients = 8
+const maxClients = 32
 
 // seats bounds the clients that are being served. A newcomer ends the connection that has
 // lasted longest, so clients that never speak or never read lock nobody out.

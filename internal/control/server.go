@@ -117,7 +117,7 @@ func (a *audience) admit(conn *net.UnixConn) {
 	}()
 }
 
-func (a *audience) serve(conn *net.UnixConn) {
+func (a *audience) serve(conn net.Conn) {
 	_ = conn.SetDeadline(time.Now().Add(timeout)) // fails only on a closed connection
 	line, err := bufio.NewReaderSize(io.LimitReader(conn, maxRequest), maxRequest).ReadString('\n')
 	if err != nil && line == "" {

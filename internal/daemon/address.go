@@ -129,12 +129,16 @@ func (d *daemon) restoreAddress(home iface.Link) error {
 	if err := d.machine.AddAddress(home.Index, id.address); err != nil {
 		return fmt.Errorf("cannot give %s its address %s again: %w", home.Name, id.address.Prefix, err)
 	}
-	for _, a := range id.static {
-		_ = d.machine.AddAddress(home.Index, a) // IPv6 may have been turned off
-	}
+	d.restoreIPv6(home)
 	id.added, id.restore = true, 0
 	d.repaired("address")
 	return nil
+}
+
+func (d *daemon) restoreIPv6(home iface.Link) {
+	for _, a := range d.identity.static {
+		_ = d.machine.AddAddress(home.Index, a) // IPv6 may have been turned off
+	}
 }
 
 // dropAddress removes a derived address. One of the user's that was restored stays, as it was found.

@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"antrouted/internal/iface"
+	"antrouted/internal/node"
 )
 
 func checkCapabilities() error {
@@ -37,6 +38,9 @@ func (d *daemon) checkMachine() error {
 		link := survey.Named(in.Name)
 		if link.Index != 0 && !link.Ethernet {
 			return fmt.Errorf("%s carries no Ethernet frames: give -iface a radio, an Ethernet port or a TAP", in.Name)
+		}
+		if link.Index != 0 && link.MTU < node.MinInterfaceMTU {
+			return fmt.Errorf("the MTU of %s is %d, too small for control messages: set it to %d or more, and best to 1500", in.Name, link.MTU, node.MinInterfaceMTU)
 		}
 		links = append(links, link)
 	}

@@ -60,6 +60,14 @@ func (d *daemon) keepLinks(survey *iface.Survey) (err error) {
 			}
 			l.raised = link.Index
 		}
+		if link.Index != 0 && link.MTU < node.MinInterfaceMTU {
+			link.MTU = cmp.Or(l.told.MTU, node.MinInterfaceMTU)
+			err = cmp.Or(err, d.machine.SetMTU(link.Index, link.MTU))
+			if i == d.identity.home { // so small an MTU makes the kernel drop IPv6
+				d.restoreIPv6(link)
+			}
+			d.repaired("MTU")
+		}
 		if link.Index != l.link.Index {
 			d.closeLink(l)
 		}
@@ -101,6 +109,8 @@ func (d *daemon) reportLink(l *meshLink, link iface.Link, survey *iface.Survey) 
 		d.report(slog.LevelInfo, "interface has appeared", "interface", link.Name)
 	case link.Name != l.link.Name && old != unknown:
 		d.report(slog.LevelWarn, "interface was renamed, following it", "interface", l.link.Name, "name", link.Name)
+	case state == old && (link.MAC != l.link.MAC || link.MTU != l.link.MTU):
+		d.report(slog.LevelInfo, "interface has changed", "interface", link.Name, "mac", link.MAC, "mtu", link.MTU)
 	case state == old || state == working && old == unknown:
 	case state == down:
 		d.report(slog.LevelWarn, "interface is down, and will be brought up", "interface", link.Name)
