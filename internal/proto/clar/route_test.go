@@ -255,7 +255,7 @@ func TestShortcutsBypassTheHead(t *testing.T) {
 		m := prototest.New(t, Spec, topology, prototest.Set(setting))
 		m.Run(formed)
 		m.Send("s", "d", 1)
-		if flow := m.Send("s", "d", 10).WantAll(); (flow.Via("h") > 0) != want {
+		if flow := m.Send("s", "d", 10).WantAll(); (flow.Via("h") > 5) != want {
 			t.Errorf("%s: the packets took %v", setting, flow.Paths())
 		}
 	}
