@@ -34,7 +34,7 @@ type Options struct {
 
 type daemon struct {
 	Options
-	// now is the time of the loop's current turn.
+	// now is when the loop last woke or read frames.
 	now time.Duration
 
 	poller  *iface.Poller
@@ -147,20 +147,35 @@ func (d *daemon) close() (err error) {
 	return err
 }
 
-func (d *daemon) loop() (err error) {
+func (d *daemon) loop() error {
 	for !d.stopped.Load() {
 		next := min(d.auditIfDue(), d.sampleIfDue(), d.service.feed(d.now))
 		if d.node != nil {
 			next = min(next, d.node.Advance(d.now))
 			d.flush()
 		}
-		// Frames that came during a stall are handled before the timers that wait for them.
-		if d.now, err = d.poller.Wait(min(next, d.audits.due)); err != nil {
+		if err := d.receive(min(next, d.audits.due)); err != nil {
 			return err
 		}
-		d.poller.Dispatch()
 	}
 	d.Log.Log(slog.LevelInfo, "stopping")
+	return nil
+}
+
+// receive waits for input until deadline, and handles it. Every frame that arrived well before d.now
+// has then been handled, so that the timers do not take a stall of this process for a dead link.
+func (d *daemon) receive(deadline time.Duration) error {
+	const stall = 5 * time.Millisecond
+	polled, err := d.poller.Wait(deadline)
+	if err != nil {
+		return err
+	}
+	d.now = polled
+	if d.poller.Dispatch(); d.now-polled > stall {
+		for i := range d.links {
+			d.drain(i)
+		}
+	}
 	return nil
 }
 

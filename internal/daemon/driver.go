@@ -57,17 +57,20 @@ func (d *daemon) routeChanged(err error) {
 	}
 }
 
-// receiver returns the handler of the port of the interface with that index.
-func (d *daemon) receiver(index int, port *iface.Port) func() {
-	handle := func(frame []byte) {
-		if d.node != nil {
-			d.node.Receive(d.now, index, frame)
-		}
-	}
-	return func() {
-		for i := 0; port.Receive(handle) && i < maxBatches; {
-			i++
-		}
+// drain gives the node the frames that wait on the interface with that index.
+func (d *daemon) drain(index int) {
+	port, more := d.links[index].port, true
+	for i := 0; port != nil && more && i < maxBatches; i++ {
+		timed := false
+		more = port.Receive(func(frame []byte) {
+			// Routes stay free of loops only if no frame is dated before its arrival.
+			if !timed {
+				d.now, timed = iface.Now(), true
+			}
+			if d.node != nil {
+				d.node.Receive(d.now, index, frame)
+			}
+		})
 	}
 }
 

@@ -167,7 +167,7 @@ func (d *daemon) openLink(index int) (err error) {
 		l.sampler, err = iface.OpenSampler(l.link.Index)
 	}
 	if err == nil {
-		err = cmp.Or(d.poller.Add(l.port.FD(), d.receiver(index, l.port)), d.awaitSamples(l))
+		err = cmp.Or(d.poller.Add(l.port.FD(), func() { d.drain(index) }), d.awaitSamples(l))
 	}
 	if err != nil {
 		d.closeLink(l)
