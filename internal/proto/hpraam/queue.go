@@ -72,11 +72,16 @@ func (q *queue) measure(sent, now time.Duration, freed int, cfg *params) {
 }
 
 // due returns the instant at which a module that went into the queue at sent times out.
-func (q *queue) due(sent time.Duration, cfg *params) time.Duration {
-	if !cfg.adaptiveTimeout || q.rtt == 0 {
+// A queue with no round trip of its own allows for three times the session's latest.
+func (s *session) due(q *queue, sent time.Duration) time.Duration {
+	cfg := s.cfg
+	if !cfg.adaptiveTimeout || s.rtt == 0 {
 		return sent + cfg.resendTimeout
 	}
 	timeout := q.rtt + max(4*q.variation, cfg.minResend)
+	if q.rtt == 0 {
+		timeout = 3*s.rtt + 2*cfg.minResend
+	}
 	if q.ackedSent <= sent {
 		sent = max(sent, q.acked) // those ahead of it are still arriving, so it is only in line
 	}

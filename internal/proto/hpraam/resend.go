@@ -19,7 +19,7 @@ func (s *session) checkQueues() {
 	}
 	for i := range s.window.Len() {
 		if m := s.window.At(i); m.queue != nil {
-			next = min(next, m.first+s.cfg.deadline, m.queue.due(m.last, s.cfg))
+			next = min(next, m.first+s.cfg.deadline, s.due(m.queue, m.last))
 		} else if m.packet != nil {
 			next = min(next, m.first+s.cfg.deadline)
 		}
@@ -40,7 +40,7 @@ func (s *session) timeOut(now time.Duration) {
 	for _, q := range s.queues {
 		silent := false
 		for i := 0; i < s.window.Len() && q.length > 0; i++ {
-			if m := s.window.At(i); m.queue == q && (silent && s.cfg.failover || q.due(m.last, s.cfg) <= now) {
+			if m := s.window.At(i); m.queue == q && (silent && s.cfg.failover || s.due(q, m.last) <= now) {
 				silent = silent || q.acked <= m.last
 				s.unqueue(m)
 			}

@@ -24,6 +24,7 @@ type session struct {
 	queues  []*queue
 	turn    float64 // that of the queue last dealt to
 
+	rtt     time.Duration // that of the queue last measured
 	stalled time.Duration // the last instant at which no path was known to work
 	active  bool          // a packet has come since the last proactive ant
 	rounds  int           // proactive ants so far
@@ -135,7 +136,7 @@ func (s *session) send(i int, q *queue) {
 	m.attempts++
 	q.length++
 	q.taken++
-	s.timeout.Within(min(q.due(now, s.cfg), m.first+s.cfg.deadline) - now)
+	s.timeout.Within(min(s.due(q, now), m.first+s.cfg.deadline) - now)
 	p := s.host.Copy(m.packet)
 	st.write(p)
 	s.host.Forward(p, q.via)
@@ -207,5 +208,6 @@ func (s *session) acknowledge(a *ant, over *queue) {
 	s.slide()
 	if sent >= 0 && a.errand == receipt {
 		over.measure(sent, s.now(), freed, s.cfg)
+		s.rtt = over.rtt
 	}
 }
