@@ -20,6 +20,11 @@ const (
 	minTries, maxTries = 3, 8
 
 	firstTimeout, longestTimeout = 100 * time.Millisecond, time.Second
+
+	// A flood, or a frame that the radio keeps repeating for a neighbour that has gone, holds up every link
+	// for far longer than the mean suggests. So two timeouts also cover the node's slowest recent
+	// round trip, up to longestStall, which fades by stallFade each second.
+	longestStall, stallFade = 200 * time.Millisecond, 1.0 / 32
 )
 
 // estimate is what has been measured of a link.
@@ -75,7 +80,7 @@ func (r *roundTrip) timeout() time.Duration { return r.mean + 4*r.deviation }
 
 // timeout is how long to wait for an acknowledgement. A new link borrows from the node's other links.
 func (l *Link) timeout() time.Duration {
-	least, learnt := l.table.config.MinTimeout, l.rtt.timeout()
+	least, learnt := max(l.table.config.MinTimeout, l.table.stall/2), l.rtt.timeout()
 	if learnt == 0 {
 		if learnt = 2 * l.table.rtt.timeout(); learnt == 0 {
 			learnt = firstTimeout

@@ -214,3 +214,16 @@ func FuzzAcks(f *testing.F) {
 		}
 	})
 }
+
+func TestANodeThatHasSeenTheAirStallOutwaitsTheNextStall(t *testing.T) {
+	a, b := newPair()
+	for _, stall := range []time.Duration{50 * time.Millisecond, 80 * time.Millisecond} {
+		a.send(100, 10*time.Millisecond)
+		b.delay = stall
+		a.send(1, 200*time.Millisecond)
+		b.delay = time.Millisecond
+	}
+	if len(a.lost) > 0 {
+		t.Errorf("lost at %v", a.lost)
+	}
+}

@@ -128,7 +128,11 @@ func (l *Link) retransmit(f *flight) bool {
 // message is sent again: the link may be slow rather than lossy.
 func (l *Link) timeOut() {
 	l.out.timer.Stop()
-	if l.out.timeouts++; l.out.timeouts >= l.patience() {
+	// A neighbour that has acknowledged before, and was heard just now, is busy rather than gone.
+	if l.state != TwoWay || l.heard <= l.out.flights[0].last {
+		l.out.timeouts++
+	}
+	if l.out.timeouts >= l.patience() {
 		l.fail(l.out.flights[0])
 		return
 	}
@@ -211,6 +215,7 @@ func (l *Link) measure(f *flight, number uint16) {
 	}
 	l.rtt.add(sample)
 	l.table.rtt.add(sample)
+	l.table.stall = max(l.table.stall, min(sample, longestStall))
 	if s := &l.out; sample > l.rtt.least+queueTarget {
 		s.window = max(s.window-1, minWindow)
 	} else if s.backlog() >= s.window {

@@ -58,6 +58,7 @@ type Table struct {
 	links   []*Link   // by rising id
 	ids     []wire.ID // of links, where a search finds them in one cache line
 	rtt     roundTrip
+	stall   time.Duration // the slowest recent round trip
 	backlog int
 	scratch wire.Writer
 }
@@ -140,6 +141,7 @@ func (t *Table) Close(iface int) { t.remove(func(l *Link) bool { return l.Iface 
 
 // Sweep must run once a second.
 func (t *Table) Sweep() {
+	t.stall -= time.Duration(stallFade * float64(t.stall))
 	for _, l := range t.links {
 		l.quality += recovery * (1 - l.quality)
 	}
