@@ -77,4 +77,6 @@ type Networks struct {
 	Override bool
 	// Import, unless empty, limits what is accepted to prefixes within these.
 	Import []netip.Prefix
+	// NoIPv6 says that the kernel cannot forward plain IPv6, so neighbours must keep it on the stamped lane.
+	NoIPv6 bool
 }

@@ -108,7 +108,7 @@ func (n *Node) routeAge(t target) uint16 {
 		return 0
 	}
 	r := n.fib.routes.Get(t.slot())
-	if r == nil || r.target != t || len(r.installed.NextHops) == 0 {
+	if r == nil || r.target != t || len(r.installed.NextHops) == 0 || n.networks.noIPv6 && r.prefix.Addr().Is6() {
 		return noRoute
 	}
 	return uint16(min((n.clock.Now()-r.label+ageUnit-1)/ageUnit, noRoute))

@@ -29,6 +29,7 @@ var refusalRate = clock.Rate{PerSecond: 1, Burst: 10}
 type networks struct {
 	table     *prefix.Table
 	addresses []netip.Addr
+	noIPv6    bool
 	// own is what this node announces, and ownKeys their names in packets.
 	own     []netip.Prefix
 	ownKeys []uint32
@@ -72,7 +73,7 @@ func (n *Node) SetNetworks(now time.Duration, networks Networks) {
 		own = append(own, netip.PrefixFrom(addr, addr.BitLen()))
 	}
 	own = own[:min(len(own), MaxAnnounced)]
-	nw.addresses = slices.Clone(networks.Addresses)
+	nw.addresses, nw.noIPv6 = slices.Clone(networks.Addresses), networks.NoIPv6
 	if !slices.Equal(own, nw.own) {
 		nw.own, nw.ownKeys = own, nil
 		for _, p := range own {

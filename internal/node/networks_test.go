@@ -103,3 +103,15 @@ func TestARefusedPrefixIsReportedOnceAndStillRelayed(t *testing.T) {
 		t.Errorf("routes %v, log %q", s[1].routes, s[1].log)
 	}
 }
+
+func TestIPv6StaysStampedThroughARelayWhoseKernelHasNone(t *testing.T) {
+	b, s := line(t, 3, nil)
+	s[1].offer(node.Networks{NoIPv6: true})
+	s[2].offer(addresses("fd00::3"))
+	if b.run(time.Second); !s[0].reaches(s[2], "fd00::1", "fd00::3", time.Second) {
+		t.Fatal("not delivered")
+	}
+	if r, _ := s[0].route("fd00::3/128"); len(r.NextHops) > 0 {
+		t.Errorf("next hops %v", r.NextHops)
+	}
+}
