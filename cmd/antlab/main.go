@@ -28,6 +28,7 @@ var commands = []command{
 	{"demo", "watch a small mesh of real daemons repair a broken link", demo},
 	{"simulate", "compare protocols on a scenario in virtual time", simulate},
 	{"list", "name the built-in scenarios", list},
+	{"compare", "repeat the comparison with the papers and AODV", compareCommand},
 }
 
 // exitStatus ends the program with that status and no message.

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"antrouted/internal/lab/compare"
+	"antrouted/internal/lab/report"
+	"antrouted/internal/proto/all"
+)
+
+func compareCommand(ctx context.Context, args []string) error {
+	about := "Repeats the project's comparison, and writes it as Markdown with SVG plots. Its parts:\n"
+	var usual []string
+	for _, p := range compare.Parts {
+		if about += fmt.Sprintf("\n  %-9s %s", p.Name, p.About); !p.Long {
+			usual = append(usual, p.Name)
+		}
+	}
+	fs, c := newFlags("compare", "-out DIR [FLAGS]", about), &compare.Comparison{Version: version()}
+	out := fs.String("out", "", "`directory` for the results")
+	names := fs.String("parts", strings.Join(usual, ","), "`parts` to run, with commas between them, or all")
+	protos := fs.String("proto", "all", "`protocols` to run, with commas between them")
+	radio := fs.String("radio", ns3Radio, "`model` of the radio: ns3, or builtin, which is faster and has no AODV")
+	fs.IntVar(&c.Seeds, "seeds", 10, "`number` of seeds")
+	fs.Uint64Var(&c.FirstSeed, "seed", 1001, "the first `seed`, far from those used in tuning")
+	fs.StringVar(&c.Duration, "duration", "", "cut each scenario to this `time`, for a quick look")
+	fs.IntVar(&c.MaxNodes, "max-nodes", 1000, "`number` of nodes at which the cost part ends")
+	jobs := jobsFlag(fs)
+	if err := parseNone(fs, args); err != nil {
+		return err
+	}
+	if *out == "" {
+		return usagef("compare needs a place for its results: add -out DIR")
+	}
+	c.Out, c.Command, c.Parallel = report.Dir(*out), commandLine(fs), *jobs
+	parts, err := chooseParts(*names)
+	if err != nil {
+		return err
+	}
+	if err := configure(ctx, c, parts, *protos, radioName(*radio)); err != nil {
+		return err
+	}
+	var bar progress
+	c.Begin = func(step string) func(float64) {
+		bar.clear()
+		fmt.Fprintln(os.Stderr, step)
+		bar = newProgress("")
+		return bar.set
+	}
+	err = c.Write(ctx, parts)
+	if bar.clear(); err == nil {
+		fmt.Fprintln(os.Stderr, "Results:", c.Out.Path("results.md"))
+	}
+	return err
+}
+
+// commandLine returns the command with the flags that bear on its figures.
+func commandLine(fs *flag.FlagSet) string {
+	line := "antlab " + fs.Name() + " -out DIR"
+	fs.Visit(func(f *flag.Flag) {
+		if f.Name != "out" && f.Name != "jobs" {
+			line += fmt.Sprintf(" -%s %s", f.Name, strings.Join(strings.Fields(f.Value.String()), ""))
+		}
+	})
+	return line
+}
+
+func chooseParts(list string) ([]compare.Part, error) {
+	names := strings.Split(strings.ToLower(strings.ReplaceAll(list, " ", "")), ",")
+	known := []string{"all"}
+	var parts []compare.Part
+	for _, p := range compare.Parts {
+		if known = append(known, p.Name); slices.Contains(names, p.Name) || slices.Contains(names, "all") {
+			parts = append(parts, p)
+		}
+	}
+	for _, name := range names {
+		if !slices.Contains(known, name) {
+			return nil, usagef("unknown part %q: choose from %s", name, strings.Join(known, ", "))
+		}
+	}
+	return parts, nil
+}
+
+// configure gives a comparison its protocols and simulators, and checks that it can run.
+func configure(ctx context.Context, c *compare.Comparison, parts []compare.Part, protos, radio string) error {
+	names, err := chooseProtocols(protos, nil, "")
+	if err == nil {
+		err = c.Check()
+	}
+	if err != nil {
+		return usageError{err}
+	}
+	for _, name := range names {
+		spec, _ := all.Find(name)
+		c.Specs = append(c.Specs, spec)
+	}
+	e, err := simulator(radio, c.Parallel)
+	if err != nil {
+		return err
+	}
+	builtin, _ := simulator(ownRadio, 1)
+	c.Run, c.Builtin, c.Radio = e.run, builtin.run, "antlab's built-in radio"
+	if radio == ns3Radio && slices.ContainsFunc(parts, func(p compare.Part) bool { return p.Name != "cost" }) {
+		c.Radio, c.Baseline = "ns-3's 802.11", "aodv"
+		if err := e.prepare(ctx); err != nil {
+			return fmt.Errorf("%w (or add -radio %s)", err, ownRadio)
+		}
+	}
+	return c.Prepare()
+}

@@ -1,0 +1,148 @@
+package compare
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"os"
+	"slices"
+	"strings"
+
+	"antrouted/internal/lab/experiment"
+	"antrouted/internal/lab/report"
+	"antrouted/internal/lab/result"
+	"antrouted/internal/proto"
+)
+
+// columns are the figures in a table.
+var columns = []string{"delivered", "of_reachable", "delay_ms_median", "control_bytes", "ack_bytes", "air_bytes_per_byte", "discoveries_per_flow"}
+
+func columnOf(key string) string {
+	if key == "of_reachable" {
+		return "of reachable (%)"
+	}
+	return result.MetricOf(key).Label
+}
+
+func shown(key string, runs []*result.Run) result.Summary { return result.MetricOf(key).Shown(runs) }
+
+func (c *Comparison) printf(format string, args ...any) { fmt.Fprintf(&c.text, format, args...) }
+
+func (c *Comparison) seedsText(seeds int) string {
+	if seeds == 1 {
+		return fmt.Sprintf("Seed %d alone.", c.FirstSeed)
+	}
+	return fmt.Sprintf("Mean ± 95%% interval over seeds %d to %d.", c.FirstSeed, c.FirstSeed+uint64(seeds)-1)
+}
+
+func (c *Comparison) heading(title, method string) {
+	if c.Duration != "" {
+		method += fmt.Sprintf(" Each scenario is cut to %s.", c.Duration)
+	}
+	c.printf("## %s\n\nSimulated on %s. %s %s\n\n", title, c.Radio, c.seedsText(c.Seeds), method)
+}
+
+func (c *Comparison) subheading(title string, specs []*proto.Spec) {
+	c.printf("### %s on %s\n\n", strings.Join(each(specs, func(s *proto.Spec) string { return strings.ToUpper(s.Name) }), ", "), title)
+}
+
+// table writes rows whose first column is text, and the rest numbers.
+func (c *Comparison) table(head []string, rows [][]string) {
+	c.printf("| %s |\n|---%s|\n", strings.Join(head, " | "), strings.Repeat("|---:", len(head)-1))
+	for _, row := range rows {
+		c.printf("| %s |\n", strings.Join(row, " | "))
+	}
+	c.printf("\n")
+}
+
+func figuresOf(cell *experiment.Cell) []string {
+	return append([]string{cell.Label}, each(columns, func(key string) string { return shown(key, cell.Runs).String() })...)
+}
+
+func (c *Comparison) figures(corner string, cells []*experiment.Cell) {
+	c.table(append([]string{corner}, each(columns, columnOf)...), each(cells, figuresOf))
+}
+
+// changes writes the figures of the first cell, and how each other cell differs from it.
+func (c *Comparison) changes(corner string, cells []*experiment.Cell) {
+	rows := [][]string{figuresOf(cells[0])}
+	for _, cell := range cells[1:] {
+		rows = append(rows, append([]string{cell.Label}, each(columns, func(key string) string {
+			return change(result.MetricOf(key), cells[0].Runs, cell.Runs)
+		})...))
+	}
+	c.table(append([]string{corner}, each(columns, columnOf)...), rows)
+}
+
+// change pairs the runs by seed, which takes the luck of the movement out of the interval.
+func change(m result.Metric, before, after []*result.Run) string {
+	var differences []float64
+	for i := range before {
+		if a, b := m.Of(before[i]), m.Of(after[i]); a != nil && b != nil {
+			differences = append(differences, m.Scale*(*b-*a))
+		}
+	}
+	s := result.Summarise(differences)
+	text := s.String()
+	if s.Mean > 0 {
+		text = "+" + text
+	}
+	if len(differences) > 1 && math.Abs(s.Mean) > s.Margin {
+		return "**" + text + "**"
+	}
+	return text
+}
+
+func (c *Comparison) plots(r *report.Report, prefix string, keys ...string) error {
+	for _, p := range r.Plots() {
+		if !slices.Contains(keys, p.Name) {
+			continue
+		}
+		if err := c.plot(prefix+"-"+p.Name, p.Chart); err != nil {
+			return err
+		}
+	}
+	c.printf("\n")
+	return nil
+}
+
+func (c *Comparison) plot(name string, chart *report.Chart) error {
+	svg, err := chart.SVG()
+	if err != nil {
+		return err
+	}
+	c.printf("![%s](img/%s.svg)\n", chart.YLabel, name)
+	return c.Out.WriteFile("img/"+name+".svg", svg)
+}
+
+// mark starts each Markdown file, and so shows that it may be written again.
+const mark = "<!-- Written by antlab compare. -->\n\n"
+
+const joined = "results.md"
+
+// Prepare makes the directory, and refuses to overwrite Markdown that is not from a comparison.
+func (c *Comparison) Prepare() error {
+	for _, name := range append(each(Parts, func(p Part) string { return p.Name + ".md" }), joined) {
+		if text, err := os.ReadFile(c.Out.Path(name)); err == nil && !strings.HasPrefix(string(text), mark) {
+			return fmt.Errorf("%s would be overwritten, and is not from an earlier comparison: choose another directory for -out", c.Out.Path(name))
+		}
+	}
+	return c.Out.Create()
+}
+
+func (c *Comparison) save(part Part) error {
+	if err := c.Out.WriteFile(part.Name+".md", []byte(mark+c.text.String())); err != nil {
+		return err
+	}
+	all := mark + "# Results\n"
+	for _, p := range Parts {
+		text, err := os.ReadFile(c.Out.Path(p.Name + ".md"))
+		if err == nil {
+			all += "\n" + strings.TrimPrefix(string(text), mark)
+		} else if !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return c.Out.WriteFile(joined, []byte(all))
+}
