@@ -14,6 +14,7 @@ import (
 
 	"antrouted/internal/daemon/cli"
 	"antrouted/internal/lab/emu"
+	"antrouted/internal/lab/scenario"
 	"antrouted/internal/suggest"
 )
 
@@ -27,8 +28,17 @@ type command struct {
 var commands = []command{
 	{"demo", "watch a small mesh of real daemons repair a broken link", demo},
 	{"simulate", "compare protocols on a scenario in virtual time", simulate},
+	{"emulate", "compare them as real daemons, in real time", emulate},
 	{"list", "name the built-in scenarios", list},
 	{"compare", "repeat the comparison with the papers and AODV", compareCommand},
+	{"up", "keep a mesh of real daemons running, for the commands below", up},
+	{"nodes", "list its nodes and links", listNodes},
+	{"exec", "run a command in a node", execInNode},
+	eventCommand(scenario.Cut, 2, "break the link between two nodes"),
+	eventCommand(scenario.Restore, 2, "mend a link that was cut"),
+	eventCommand(scenario.Stop, 1, "cut a node's power"),
+	eventCommand(scenario.Start, 1, "boot a node again"),
+	{"down", "end the mesh", down},
 }
 
 // exitStatus ends the program with that status and no message.

@@ -20,11 +20,13 @@ import (
 	"antrouted/internal/lab/scenario"
 )
 
+const defaultMesh = "default"
+
 // neighborsShown bounds a row of the table of nodes.
 const neighborsShown = 12
 
 func meshFlag(fs *flag.FlagSet) *remote.Mesh {
-	return (*remote.Mesh)(fs.String("mesh", "default", "the mesh's `name`, where several are up"))
+	return (*remote.Mesh)(fs.String("mesh", defaultMesh, "the mesh's `name`, where several are up"))
 }
 
 func execInNode(_ context.Context, args []string) error {

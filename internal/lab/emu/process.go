@@ -9,7 +9,6 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
-	"sync"
 	"syscall"
 	"time"
 
@@ -21,8 +20,8 @@ const (
 	stopGrace = 10 * time.Second
 	// outputGrace is how long the children of an ended process may keep its output open.
 	outputGrace = 5 * time.Second
-	// maxLog is how many bytes a Log keeps.
-	maxLog = 256 << 10
+	// niceness is what the programs in nodes yield to the medium.
+	niceness = 10
 )
 
 // Command is a program to run in a namespace.
@@ -39,7 +38,8 @@ type Command struct {
 	Prepare func() error
 }
 
-// Process is a running or ended Command, the leader of its own session.
+// Process is a running or ended Command, the leader of its own process group. It has no session
+// of its own: the scheduler may share time by session, and the medium would then get no more than one daemon.
 type Process struct {
 	cmd  *exec.Cmd
 	done chan struct{}
@@ -79,7 +79,7 @@ func (ns *Namespace) Start(c Command) (*Process, error) {
 	}
 	p := &Process{done: make(chan struct{}), cmd: &exec.Cmd{
 		Path: path, Args: c.Args, Env: c.Env, Dir: c.Dir, Stdin: c.Stdin, Stdout: c.Stdout, Stderr: c.Stderr,
-		SysProcAttr: &syscall.SysProcAttr{Setsid: true}, WaitDelay: outputGrace,
+		SysProcAttr: &syscall.SysProcAttr{Setpgid: true}, WaitDelay: outputGrace,
 	}}
 	ns.mutex.Lock()
 	defer ns.mutex.Unlock()
@@ -90,6 +90,7 @@ func (ns *Namespace) Start(c Command) (*Process, error) {
 		if err := mountOwnView(c.Prepare); err != nil {
 			return err
 		}
+		yieldToMedium()
 		return p.cmd.Start()
 	})
 	if err != nil {
@@ -104,6 +105,14 @@ func (ns *Namespace) Start(c Command) (*Process, error) {
 		close(p.done)
 	}()
 	return p, nil
+}
+
+// yieldToMedium lowers the priority of the calling thread and its children, since a late medium delays every node.
+func yieldToMedium() {
+	const niceZero = 20 // the system call returns this minus the nice value
+	if priority, err := unix.Getpriority(unix.PRIO_PROCESS, 0); err == nil {
+		_ = unix.Setpriority(unix.PRIO_PROCESS, 0, niceZero-priority+niceness) // anyone may lower a priority
+	}
 }
 
 // mountOwnView gives the calling thread a /sys that shows its network namespace, where the system allows that.
@@ -175,31 +184,4 @@ func (p *Process) Stop() int {
 		p.Kill()
 	}
 	return p.Wait()
-}
-
-// Log keeps the end of what is written to it. It is safe for concurrent use.
-type Log struct {
-	mutex sync.Mutex
-	text  []byte
-}
-
-func (l *Log) Write(p []byte) (int, error) {
-	l.mutex.Lock()
-	defer l.mutex.Unlock()
-	if l.text = append(l.text, p...); len(l.text) > 2*maxLog {
-		l.text = slices.Clone(l.text[len(l.text)-maxLog:])
-	}
-	return len(p), nil
-}
-
-func (l *Log) String() string {
-	l.mutex.Lock()
-	defer l.mutex.Unlock()
-	return string(l.text)
-}
-
-// LastLine is usually why a program ended.
-func (l *Log) LastLine() string {
-	text := strings.TrimSpace(l.String())
-	return text[strings.LastIndexByte(text, '\n')+1:]
 }

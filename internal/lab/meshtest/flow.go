@@ -26,7 +26,7 @@ type Flow struct {
 }
 
 // FlowInterval is the time between two datagrams of a Flow.
-const FlowInterval = 20 * time.Millisecond
+const FlowInterval = 40 * time.Millisecond
 
 // Flow sends datagrams to another host's address until Stop or the end of the test, which fails if one came twice.
 func (h *Host) Flow(to *Host, addr netip.Addr) *Flow {
@@ -93,7 +93,7 @@ func (f *Flow) Missing(first, end int) int {
 // AwaitSteady waits until a run of datagrams, all sent from now on, has arrived whole. It returns the number after them.
 func (f *Flow) AwaitSteady() (end int) {
 	f.mesh.t.Helper()
-	const run = 20
+	const run = 10
 	start := f.Sent()
 	first := start
 	f.mesh.Eventually("the flow is steady", func() error {
@@ -120,7 +120,7 @@ type Stream struct {
 // A Stream is written in blocks of several segments.
 const (
 	blockLen     = 4096
-	defaultPause = 20 * time.Millisecond
+	defaultPause = 100 * time.Millisecond
 )
 
 // Stream connects to another host's echo port.

@@ -48,7 +48,8 @@ func New(t *testing.T, topology string, options ...Option) *Mesh {
 	t.Helper()
 	Need(t)
 	m := &Mesh{t: t, watchers: map[*Watcher]struct{}{}}
-	cfg := emu.Config{Radio: radio.Default(), Topology: &m.graph}
+	// Frames take no airtime, which spares the timers and so most of the medium's work.
+	cfg := emu.Config{Radio: radio.Config{Retries: radio.Default().Retries}, Topology: &m.graph}
 	for i, name := range parseTopology(topology, &m.graph) {
 		last := byte(i + 1)
 		node := emu.NodeConfig{Name: name, MAC: wire.MAC{2, 0, 0, 77, 0, last},

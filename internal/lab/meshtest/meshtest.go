@@ -16,10 +16,10 @@ import (
 
 const (
 	// Patience is how long a condition may take to come true.
-	Patience = 90 * time.Second
+	Patience = 20 * time.Second
 	poll     = 50 * time.Millisecond
 	// meshesAtOnce replaces go test's limit of one parallel test a core: these tests mostly wait.
-	meshesAtOnce = 16
+	meshesAtOnce = 20
 )
 
 var noSandbox error

@@ -126,7 +126,7 @@ func (h *Host) exchange(p Probe, port uint16, payload []byte) ([]byte, error) {
 	if _, err := conn.WriteToUDPAddrPort(payload, netip.AddrPortFrom(p.To, port)); err != nil {
 		return nil, queuedError(raw, err)
 	}
-	buf := make([]byte, largestDatagram)
+	buf := make([]byte, len(payload)+net.IPv6len)
 	n, err := conn.Read(buf)
 	if err != nil {
 		return nil, queuedError(raw, err)
@@ -200,7 +200,7 @@ func (h *Host) Ping(to netip.Addr) error {
 		return err
 	}
 	reply := family(byte(ipv4.ICMPTypeEchoReply), byte(ipv6.ICMPTypeEchoReply), to)
-	for buf = make([]byte, largestDatagram); ; {
+	for buf = make([]byte, wire.MaxMTU); ; {
 		n, _, err := conn.ReadFrom(buf)
 		if err != nil || buf[0] == reply && bytes.HasSuffix(buf[:n], token) {
 			return err

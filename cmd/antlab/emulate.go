@@ -1,0 +1,117 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"flag"
+	"maps"
+	"slices"
+	"strings"
+
+	"antrouted/internal/lab/emu"
+	"antrouted/internal/lab/result"
+	"antrouted/internal/lab/scenario"
+	"antrouted/internal/proto/all"
+)
+
+const (
+	babeld      = "babeld"
+	foreignHint = " (-command NAME=LINE adds any other daemon)"
+)
+
+// daemons holds the command lines that -command gives, by name.
+type daemons map[string]string
+
+func daemonFlag(fs *flag.FlagSet) daemons {
+	d := daemons{}
+	fs.Func("command", "`name=line` for /bin/sh that runs another daemon in the foreground on wlan0; -proto then takes the name (repeatable)", d.add)
+	return d
+}
+
+func (d daemons) add(text string) error {
+	name, line, _ := strings.Cut(text, "=")
+	name = strings.ToLower(name)
+	switch {
+	case !isWord(name) || strings.TrimSpace(line) == "":
+		return errors.New("give a name and a command line, as in 'olsr=olsrd -nofork -i wlan0'")
+	case name == "all" || slices.Contains(all.Names(), name) || d[name] != "":
+		return errors.New("that name is taken: choose another")
+	}
+	d[name] = line
+	return nil
+}
+
+// names lists what -proto takes besides our protocols.
+func (d daemons) names() []string {
+	names := slices.Sorted(maps.Keys(d))
+	if d[babeld] == "" {
+		names = append(names, babeld)
+	}
+	return names
+}
+
+// offer makes the given commands the default of -proto.
+func (d daemons) offer(fs *flag.FlagSet) error {
+	chosen := false
+	fs.Visit(func(f *flag.Flag) { chosen = chosen || f.Name == "proto" })
+	if chosen || len(d) == 0 {
+		return nil
+	}
+	return fs.Set("proto", strings.Join(slices.Sorted(maps.Keys(d)), ","))
+}
+
+func (d daemons) router(o result.Options) (emu.Router, error) {
+	switch {
+	case d[o.Proto] != "":
+		return emu.Shell(d[o.Proto]), nil
+	case o.Proto == babeld:
+		return emu.Babeld()
+	}
+	return emu.Ours(o), nil
+}
+
+// installed finds a missing daemon before the others have run for minutes.
+func (d daemons) installed(protos string) error {
+	names, err := chooseProtocols(protos, d.names(), foreignHint)
+	for _, name := range names {
+		if _, err := d.router(result.Options{Proto: name}); err != nil {
+			return err
+		}
+	}
+	return err
+}
+
+func emulate(ctx context.Context, args []string) error {
+	fs := newFlags("emulate", "SCENARIO [FLAGS]", "Runs real daemons in network namespaces, in real time. -proto also takes babeld.\n"+scenarioHelp)
+	st, others := studyFlags(fs), daemonFlag(fs)
+	settle := fs.Duration("settle", 0, "how long the daemons run before the scenario starts")
+	arg, err := parseScenario(fs, args)
+	if err != nil {
+		return err
+	}
+	// The scenario may be a pipe, which only the sandbox must read.
+	if err := emu.Isolate(); err != nil {
+		return err
+	}
+	if err := cmp.Or(others.offer(fs), st.load(arg)); err != nil {
+		return err
+	}
+	switch {
+	case st.txStatus:
+		return usagef("an emulated radio cannot report transmit status: use -tx-status=false, or antlab simulate")
+	case *settle < 0:
+		return usagef("-settle cannot be %v: give 0 or more", *settle)
+	}
+	return st.run(ctx, arg, engine{
+		name: "emulation", foreign: others.names(), hint: foreignHint, parallel: 1,
+		prepare: func(context.Context) error { return others.installed(st.protos) },
+		run: func(ctx context.Context, w *scenario.World, o result.Options) (*result.Run, error) {
+			router, err := others.router(o)
+			if err != nil {
+				return nil, err
+			}
+			return emu.Run(ctx, w, o, router, *settle)
+		},
+	})
+}

@@ -1,0 +1,129 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log"
+	"os"
+	"strings"
+
+	"antrouted/internal/lab/emu"
+	"antrouted/internal/lab/emu/remote"
+	"antrouted/internal/lab/result"
+	"antrouted/internal/lab/scenario"
+	"antrouted/internal/node"
+	"antrouted/internal/proto/all"
+)
+
+// nodesShown is the largest mesh whose nodes up lists unasked.
+const nodesShown = 20
+
+func up(ctx context.Context, args []string) error {
+	fs := newFlags("up", "SCENARIO [FLAGS]", "Keeps a mesh of real daemons running until Ctrl-C, with the scenario's movement and events\n"+
+		"but not its flows. Use it from another terminal, with antlab exec.\n"+scenarioHelp)
+	var o result.Options
+	settings, others, mesh := scenarioFlags(fs), daemonFlag(fs), meshFlag(fs)
+	fs.StringVar(&o.Proto, "proto", "smart", "the `protocol`: "+strings.Join(all.Names(), ", ")+" or "+babeld)
+	fs.Func("set", "`name=value` of a parameter (repeatable)", o.Params.Add)
+	fs.BoolVar(&o.Params.Paper, "paper", false, "run the protocol as in its paper, with no improvements")
+	fs.Func("forward", "`mode` of forwarding: auto, stamped or kernel (default: the protocol's own)", func(text string) (err error) {
+		o.Forward, err = node.ParseMode(text)
+		return err
+	})
+	fs.BoolVar(&o.Overhear, "overhear", false, "let radios hear frames that are sent to others")
+	seed := fs.Uint64("seed", 1, "the `seed` of places and movement")
+	arg, err := parseScenario(fs, args)
+	if err = cmp.Or(err, others.offer(fs)); err != nil {
+		return err
+	}
+	router, err := others.single(&o)
+	if err != nil {
+		return err
+	}
+	listener, err := remote.Listen(string(*mesh))
+	if err != nil {
+		return err
+	}
+	if err := emu.Isolate(); err != nil {
+		return err
+	}
+	s, err := settings.read(arg)
+	if err != nil {
+		return err
+	}
+	w, err := s.Resolve(*seed)
+	if err != nil {
+		return err
+	}
+	live, err := emu.Boot(ctx, w, router, o.Overhear)
+	if err != nil {
+		return err
+	}
+	defer live.Close()
+	welcome(live, o.Proto, *mesh)
+	animate(ctx, live)
+	return remote.Serve(ctx, listener, live)
+}
+
+// single checks the options of one daemon.
+func (d daemons) single(o *result.Options) (emu.Router, error) {
+	names, err := chooseProtocols(o.Proto, d.names(), foreignHint)
+	if err != nil {
+		return emu.Router{}, usageError{err}
+	}
+	if o.Proto = names[0]; len(names) > 1 {
+		return emu.Router{}, usagef("a mesh runs one protocol: choose one with -proto, or compare them with antlab emulate")
+	}
+	if spec, _ := all.Find(o.Proto); spec != nil {
+		if _, err := node.Parameters(spec, o.Params); err != nil {
+			return emu.Router{}, usageError{err}
+		}
+	}
+	return d.router(*o)
+}
+
+// animate starts the world's clock and events, and reports on the daemons from now on.
+func animate(ctx context.Context, live *emu.Live) {
+	report := log.New(os.Stderr, "", 0)
+	for _, n := range live.Nodes {
+		n.Log.Follow(func(line string) { report.Printf("%s: %s", plainName(n.Name), line) })
+	}
+	live.Begin()
+	go live.Air.WarnWhenBehind(ctx, func(text string) { report.Println("warning:", text) })
+	go func() {
+		if err := live.PlayEvents(ctx); err != nil && !errors.Is(err, context.Canceled) {
+			report.Println("warning: the scenario's events have stopped:", err)
+		}
+	}()
+}
+
+func welcome(live *emu.Live, protocol string, mesh remote.Mesh) {
+	nodes := remote.List(live)
+	fmt.Printf("%d nodes are up, running %s.\n\n", len(nodes), protocol)
+	if len(nodes) <= nodesShown && printNodes(os.Stdout, nodes) == nil {
+		fmt.Println()
+	}
+	// A name that a shell would read as more than a word gives way to the address.
+	word := func(i int) string {
+		if isWord(nodes[i].Name) {
+			return nodes[i].Name
+		}
+		return nodes[i].Address.String()
+	}
+	option := ""
+	if mesh != defaultMesh {
+		option = " -mesh " + string(mesh)
+	}
+	last := len(nodes) - 1
+	fmt.Println("Ctrl-C ends the mesh. In another terminal, try:")
+	fmt.Printf("  antlab exec%s %s -- ping %v\n", option, word(0), scenario.Address(last).Addr())
+	if _, err := all.Find(protocol); err == nil {
+		fmt.Printf("  antlab exec%s %s -- antrouted routes\n", option, word(0))
+	}
+	if peers := live.Hears(0); len(peers) > 0 {
+		fmt.Printf("  antlab cut%s %s %s\n", option, word(0), word(peers[0]))
+	}
+	fmt.Printf("  antlab nodes%s\n", option)
+}
