@@ -90,15 +90,15 @@ func chooseParts(list string) ([]compare.Part, error) {
 // configure gives a comparison its protocols and simulators, and checks that it can run.
 func configure(ctx context.Context, c *compare.Comparison, parts []compare.Part, protos, radio string) error {
 	names, err := chooseProtocols(protos, nil, "")
-	if err == nil {
-		err = c.Check()
-	}
 	if err != nil {
 		return usageError{err}
 	}
 	for _, name := range names {
 		spec, _ := all.Find(name)
 		c.Specs = append(c.Specs, spec)
+	}
+	if err := c.Check(); err != nil {
+		return usageError{err}
 	}
 	e, err := simulator(radio, c.Parallel)
 	if err != nil {

@@ -98,19 +98,19 @@ func (c *Comparison) load(s setup) (*scenario.Scenario, error) {
 
 // Check finds what is wrong with the settings before any time is spent.
 func (c *Comparison) Check() error {
-	for _, row := range claims {
-		s, err := c.load(row.setup)
-		if err != nil {
-			return err
-		}
-		if _, err := (&experiment.Plan{Scenario: s, Seeds: c.Seeds}).Cells(); err != nil {
-			return err
-		}
-	}
 	if c.MaxNodes < costBase || c.MaxNodes > scenario.MaxNodes {
 		return fmt.Errorf("-max-nodes cannot be %d: give %d to %d", c.MaxNodes, costBase, scenario.MaxNodes)
 	}
-	return nil
+	return c.eachClaim(func(row claim, _ []*proto.Spec, _ string) error {
+		s, err := c.load(row.setup)
+		if err == nil {
+			_, err = (&experiment.Plan{Scenario: s, Seeds: c.Seeds}).Cells()
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", row.scenario, err)
+		}
+		return nil
+	})
 }
 
 // measure runs series on a setup, except those that an earlier part has run.

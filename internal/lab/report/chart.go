@@ -218,7 +218,7 @@ func fit(a *plot.Axis, log, outward bool) {
 		a.Min, a.Max = step*math.Floor(a.Min/step+1e-9), step*math.Ceil(a.Max/step-1e-9)
 	}
 	for i := math.Ceil(a.Min/step - 1e-9); i <= a.Max/step+1e-9; i++ {
-		tick(min(a.Max, max(a.Min, i*step+0)))
+		tick(min(a.Max, max(a.Min, i*step)) + 0) // Adding zero turns -0 into 0.
 	}
 	a.Tick.Marker = ticks
 }

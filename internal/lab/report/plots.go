@@ -52,7 +52,7 @@ func (r *Report) chart(m result.Metric) *Chart {
 	if c.XLabel, places = r.Plan.Sweep.Axis(); places == nil {
 		c.Names = slices.Clone(r.Plan.Sweep.Values)
 	}
-	limit, least, most := Line{Label: "had a path", Style: Limit}, math.Inf(1), 0.0
+	limit, least, most := Line{Label: "had a path when sent", Style: Limit}, math.Inf(1), 0.0
 	c.Series = make([]Line, len(r.Plan.Series))
 	for i, cell := range r.Cells {
 		series, point := i%len(c.Series), i/len(c.Series)
@@ -106,7 +106,7 @@ func (r *Report) timeline() *Chart {
 	for _, cell := range r.Cells {
 		line(cell, cell.Label, Curve, func(n result.Counts) int { return n.Delivered })
 	}
-	line(r.Cells[0], "had a path", Limit, func(n result.Counts) int { return n.Reachable })
+	line(r.Cells[0], "had a path when sent", Limit, func(n result.Counts) int { return n.Reachable })
 	return c
 }
 

@@ -157,4 +157,4 @@ class Player {
   }
 }
 
-new Player(new URLSearchParams(location.hash.slice(1)));
+const player = new Player(new URLSearchParams(location.hash.slice(1)));

@@ -51,7 +51,7 @@ class MapView {
   /** @param {Instant} now @param {Options} options @returns {void} */
   draw(now, options) {
     const { left, right, bottom, top } = this.box, width = this.canvas.clientWidth, height = this.canvas.clientHeight, margin = 56;
-    const scale = Math.min((width - margin) / Math.max(1, right - left), (height - margin) / Math.max(1, top - bottom));
+    const scale = Math.max(0, Math.min((width - margin) / Math.max(1, right - left), (height - margin) / Math.max(1, top - bottom)));
     this.g = freshContext(this.canvas);
     this.points = now.places.map((p) => ({ x: width / 2 + (p.x - (left + right) / 2) * scale, y: height / 2 - (p.y - (bottom + top) / 2) * scale }));
     if (options.links) now.links.forEach(([a, b, loss]) => this.line([a, b], "#ccd3da", 1, loss > 0.25 ? [2, 4] : []));

@@ -1,0 +1,21 @@
+package compare
+
+import (
+	"testing"
+
+	"antrouted/internal/lab/result"
+)
+
+func TestAChangeIsTakenSeedBySeed(t *testing.T) {
+	runs := func(shares ...float64) []*result.Run {
+		return each(shares, func(share float64) *result.Run { return &result.Run{Delivered: &share} })
+	}
+	before := runs(0.5, 0.7, 0.9)
+	for want, after := range map[string][]*result.Run{
+		"**-2.00 ± 0.25**": runs(0.481, 0.68, 0.879), "+1.00 ± 4.97": runs(0.49, 0.71, 0.93), "0": before,
+	} {
+		if got := change(result.MetricOf("delivered"), before, after); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
