@@ -20,6 +20,7 @@ func (d *daemon) makePlan(survey *iface.Survey) kernelroute.Plan {
 	p.OnLink = onLink(survey, p.Mesh)
 	p.Override, p.Import = d.Config.Override, d.Config.Import
 	p.Addresses = ipv6Addresses(p.Mesh)
+	p.NoIPv6 = p.MTU < kernelroute.MinIPv6MTU || slices.ContainsFunc(p.Mesh, func(l iface.Link) bool { return l.Index != 0 && !kernelroute.HasIPv6(l) })
 	mesh := append([]netip.Prefix{p.Address.Masked()}, p.OnLink...)
 	for _, prefix := range d.Config.Announce {
 		if !slices.ContainsFunc(mesh, prefix.Overlaps) {
@@ -117,6 +118,6 @@ func ipv6Addresses(mesh []iface.Link) (addresses []netip.Addr) {
 }
 
 func sameNetworks(a, b node.Networks) bool {
-	return a.Override == b.Override && slices.Equal(a.Addresses, b.Addresses) && slices.Equal(a.Announce, b.Announce) &&
+	return a.Override == b.Override && a.NoIPv6 == b.NoIPv6 && slices.Equal(a.Addresses, b.Addresses) && slices.Equal(a.Announce, b.Announce) &&
 		slices.Equal(a.Local, b.Local) && slices.Equal(a.Import, b.Import)
 }

@@ -24,7 +24,9 @@ const (
 	journalTable  = 16500
 	firstTable    = journalTable + 1
 	firstPriority = 32000
-	minIPv6MTU    = 1280
+
+	// MinIPv6MTU is the least that IPv6 allows.
+	MinIPv6MTU = 1280
 )
 
 // Plan is all that decides the kernel's state besides the node's routes.
@@ -156,7 +158,7 @@ func (k *Kernel) decideIPv6() {
 		}
 	}
 	_, missing := read(setting{disableIPv6, k.plan.TUN.Index}, k.plan.TUN.Name)
-	k.ipv6 = k.wantIPv6 && possible && missing == nil && k.plan.MTU >= minIPv6MTU
+	k.ipv6 = k.wantIPv6 && possible && missing == nil && k.plan.MTU >= MinIPv6MTU
 }
 
 // HasIPv6 tells whether the kernel handles IPv6 on a link.

@@ -143,12 +143,12 @@ Commands:
 	for _, c := range commands {
 		t.row("  "+c.name+" "+c.arguments, c.summary)
 	}
-	t.end()
+	_ = t.end()
 	fmt.Fprint(w, "\nProtocols:\n")
 	for _, spec := range all.Specs {
 		t.row("  "+spec.Name, spec.Summary)
 	}
-	t.end()
+	_ = t.end()
 	fmt.Fprint(w, "\nFlags:\n")
 	flags := config.Flags()
 	flags.SetOutput(w)

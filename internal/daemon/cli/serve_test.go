@@ -35,7 +35,7 @@ type process struct {
 func spawn(t *testing.T, args string, env ...string) *process {
 	p := &process{T: t, cmd: exec.Command(os.Args[0], strings.Fields(args)...), path: filepath.Join(t.TempDir(), "log")}
 	log, _ := os.Create(p.path)
-	p.cmd.Stderr, p.cmd.Env = log, append(env, daemonVariable+"=1")
+	p.cmd.Stderr, p.cmd.Env = log, append([]string{daemonVariable + "=1"}, env...)
 	p.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	if err := p.cmd.Start(); err != nil {
 		t.Fatal(err)
