@@ -28,9 +28,10 @@ type routing struct {
 	// generation numbers this node's answers to requests.
 	generation uint16
 	// untold lists the destinations whose DISTANCE waits for tellTimer.
-	untold    []proto.ID
-	tellTimer *clock.Timer
-	renewals  clock.Bucket
+	untold      []proto.ID
+	tellTimer   *clock.Timer
+	expiryTimer *clock.Timer
+	renewals    clock.Bucket
 
 	// Scratch space of the forwarding path.
 	links []link
@@ -62,9 +63,10 @@ func (n *node) startRouting() {
 	n.routes = table.New[proto.ID, route](proto.MaxNodes)
 	n.generation = uint16(n.host.Rand().Uint32())
 	n.tellTimer = n.clock.NewTimer(n.tellDistances)
-	n.clock.Repeat(n.cfg.routeLifetime, func() time.Duration {
-		n.routes.Expire(n.now() - n.cfg.routeLifetime)
-		return n.cfg.routeLifetime / 2
+	n.expiryTimer = n.clock.NewTimer(func() {
+		if n.routes.Expire(n.now() - n.cfg.routeLifetime); n.routes.Len() > 0 {
+			n.expiryTimer.Reset(n.cfg.routeLifetime / 2)
+		}
 	})
 }
 
@@ -99,12 +101,12 @@ func (n *node) learn(dest, via proto.ID, l label) *route {
 		return nil
 	}
 	r, isNew := n.routes.Touch(dest, n.now())
-	if isNew || newer(l.generation, r.generation) || l.generation != r.generation && n.now()-r.since > stragglers {
+	n.expiryTimer.Within(n.cfg.routeLifetime)
+	if isNew || l.generation != r.generation {
+		if len(r.ways) > 0 && newer(r.generation, l.generation) && n.now()-r.since < stragglers {
+			return r
+		}
 		*r = route{generation: l.generation, since: n.now(), ways: r.ways[:0], next: r.next, told: math.Inf(1)}
-	} else if l.generation != r.generation && len(r.ways) > 0 {
-		return r
-	} else if l.generation != r.generation {
-		r.generation = l.generation
 	}
 	r.note(via, l.cost)
 	n.host.Found(dest)
@@ -151,7 +153,7 @@ func (n *node) tellDistances() {
 			if l := n.labelOf(r); l.cost < r.told-slack {
 				r.told = l.cost
 				r.tells++
-				n.broadcast(&distance{dest, l, r.spread})
+				n.host.Relay(dest, r.ways[0].via, n.encoded(&distance{dest, l, r.spread}))
 			}
 		}
 	}
