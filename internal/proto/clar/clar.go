@@ -21,7 +21,7 @@ const (
 	maxSearches = 4096 // what proto.Floods holds
 	maxListed   = 64   // neighbours in a request to a Monitor
 	maxAdjacent = 32   // clusters that one member borders
-	maxNamed    = 128  // gateways, and connectors, in an advertisement
+	maxNamed    = 96   // ids in each list of an advertisement
 	maxTrials   = 16
 	maxWays     = 8 // neighbours kept for one destination
 )

@@ -139,17 +139,17 @@ func TestFastNodeIsNoHead(t *testing.T) {
 }
 
 func TestTurnoverStandsInForPositions(t *testing.T) {
-	m := prototest.New(t, Spec, "a-b-c-d-e-f-a h-a")
-	ring := wheelNodes[:6]
-	for step := range 60 {
-		m.Cut("h", ring[step%6])
-		m.Connect("h", ring[(step+1)%6])
-		m.Run(time.Second)
+	topology, names := line(24)
+	m := prototest.New(t, Spec, topology+" h-1 h-2 h-3")
+	var rover, still float64
+	for step := range 2 * len(names) {
+		m.Cut("h", names[step%len(names)])
+		m.Connect("h", names[(step+3)%len(names)])
+		m.Run(2 * time.Second)
+		rover, still = rover+cluster(m, "h").Values["stability"], still+cluster(m, "12").Values["stability"]
 	}
-	for _, name := range ring {
-		if h, still := cluster(m, "h").Values["stability"], cluster(m, name).Values["stability"]; h >= still {
-			t.Errorf("stability is %v for the rover and %v for %s", h, still, name)
-		}
+	if rover > 0.8*still {
+		t.Errorf("the rover has %.2f of a still node's stability", rover/still)
 	}
 }
 

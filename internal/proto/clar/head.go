@@ -122,20 +122,25 @@ func (n *node) review() {
 	}
 	n.dropUnconfirmed()
 	n.reviewed = n.adjacentHeads()
-	m := &advertisement{seq: n.nextSeq(), standing: n.currentStanding()}
+	m := &advertisement{seq: n.nextSeq(), standing: n.currentStanding(), joined: n.adjacentHeads()}
 	own := n.asMember(nil)
 	for _, g := range chooseGateways(&own, n.memberList()) {
 		m.gateways = append(m.gateways, g.id())
 		m.connectors = append(m.connectors, g.path[:len(g.path)-1]...)
+		m.joined = append(m.joined, g.adjacent...)
 	}
-	m.gateways, m.connectors = named(m.gateways), named(m.connectors)
+	m.gateways, m.connectors, m.joined = named(m.gateways), named(m.connectors), named(m.joined)
 	for id, e := range n.members.All() {
 		e.gateway = slices.Contains(m.gateways, id)
 	}
-	if n.mustAdvertise || n.heard == nil || !slices.Equal(m.gateways, n.heard.gateways) || !slices.Equal(m.connectors, n.heard.connectors) {
+	if n.mustAdvertise || n.heard == nil || !m.sameLists(n.heard) {
 		n.heard, n.mustAdvertise = m, false
 		n.broadcast(m)
 	}
+}
+
+func (m *advertisement) sameLists(other *advertisement) bool {
+	return slices.Equal(m.gateways, other.gateways) && slices.Equal(m.connectors, other.connectors) && slices.Equal(m.joined, other.joined)
 }
 
 // dropUnconfirmed strikes off the nodes that were handed over or introduced, and then did not join.

@@ -80,6 +80,7 @@ func (n *node) bestParent() (id proto.ID, best *peer) {
 		}
 		if best == nil || cmp.Or(
 			prefer(!n.feeble(s), !n.feeble(best.standing)),
+			n.compareRivals(s, best.standing),
 			cmp.Compare(s.depth, best.standing.depth),
 			prefer(s.head == n.place.head, best.standing.head == n.place.head),
 			cmp.Compare(math.Round(n.linkCost(other)), math.Round(n.linkCost(id))),
@@ -89,6 +90,16 @@ func (n *node) bestParent() (id proto.ID, best *peer) {
 		}
 	}
 	return id, best
+}
+
+// compareRivals puts the heavier first of two heads that are within r hops of each other over this node.
+// The lighter one then hears of it from this node, and yields.
+func (n *node) compareRivals(a, b standing) int {
+	if a.head == b.head || a.depth+b.depth+2 > n.cfg.radius {
+		return 0
+	}
+	first := heavier(a.headWeight, a.head, b.headWeight, b.head)
+	return prefer(first, !first)
 }
 
 // leadsToHead reports whether the neighbour would put this node within r hops of a head that is not overdue.
@@ -168,12 +179,15 @@ func (m *advertisement) handle(n *node, from proto.ID) {
 	if n.isHead() || m.standing.head != n.place.head || m.standing.depth >= n.place.depth || n.heard != nil && n.heard.seq == m.seq {
 		return
 	}
+	// The first advertisement of a term is for all members, and later ones for the gateways, old and new.
+	forAll, wasConnector := n.heard == nil || n.heard.standing.term != m.standing.term, n.isConnector
 	n.heard, n.isGateway, n.isConnector = m, slices.Contains(m.gateways, n.id), slices.Contains(m.connectors, n.id)
 	if m.standing.term != n.place.term { // this copy overtook the parent's
 		n.peers.Get(n.parent).standing.term, n.peers.Get(n.parent).termEnd = m.standing.term, p.termEnd
 		n.settle()
 	}
-	if n.place.depth < n.cfg.radius {
+	n.reportSoon()
+	if n.place.depth < n.cfg.radius && (forAll || wasConnector || n.isConnector) {
 		m.standing = n.currentStanding()
 		n.host.Relay(n.place.head, from, n.encoded(m))
 	}
@@ -194,8 +208,16 @@ func (n *node) hasNews() bool {
 		return false
 	}
 	now, was := n.news(), n.told
-	return now.head != was.head || now.parent != was.parent || now.term != was.term ||
-		math.Abs(now.weight-was.weight) > n.cfg.margin || !slices.Equal(now.adjacent, was.adjacent)
+	switch {
+	case now.head != was.head || now.term != was.term || math.Abs(now.weight-was.weight) > n.cfg.margin:
+		return true
+	case n.isGateway:
+		return now.parent != was.parent || !slices.Equal(now.adjacent, was.adjacent)
+	default: // a plain member's border matters only where no gateway covers it
+		return slices.ContainsFunc(now.adjacent, func(head proto.ID) bool {
+			return !slices.Contains(was.adjacent, head) && (n.heard == nil || !slices.Contains(n.heard.joined, head))
+		})
+	}
 }
 
 func (n *node) reportSoon() {

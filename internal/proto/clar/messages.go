@@ -227,17 +227,19 @@ type advertisement struct {
 	standing standing
 	// connectors are the members on the way from the head to a gateway.
 	gateways, connectors []proto.ID
+	// joined lists the heads of the adjacent clusters that these reach.
+	joined []proto.ID
 }
 
 func (m *advertisement) encode(w wire.Writer) wire.Writer {
-	return m.standing.encode(w.U8(typeAdvertisement).U16(m.seq)).IDs(m.gateways).IDs(m.connectors)
+	return m.standing.encode(w.U8(typeAdvertisement).U16(m.seq)).IDs(m.gateways).IDs(m.connectors).IDs(m.joined)
 }
 
 func (m *advertisement) decode(r *wire.Reader) {
 	m.seq = r.U16()
 	m.standing.decode(r)
 	r.Require(m.standing.head != 0)
-	m.gateways, m.connectors = r.IDs(nil, maxNamed), r.IDs(nil, maxNamed)
+	m.gateways, m.connectors, m.joined = r.IDs(nil, maxNamed), r.IDs(nil, maxNamed), r.IDs(nil, maxNamed)
 }
 
 // report climbs to the head named to, and each relay puts itself at the front of the member's path.

@@ -29,16 +29,16 @@ var layouts = map[string]message{
 	"02 00 0003 0014 " + standingHex + "0000 00":                   &hello{isAck: true, seq: 3, interval: 2 * time.Second, standing: someStanding},
 	"03 0003 01 1388 05 02 0032 01 00000004 7530 0064 00c8 000a": &monitorRequest{seq: 3, newcomer: true, battery: 0.5, degree: 5, changes: 2,
 		span: 5 * time.Second, neighbors: []listed{{4, 3, drift{10, 20, time.Second}}}},
-	"04 00000001 00000002 0003 04":                       &receipt{1, 2, 3, 4},
-	"05 0003 01 2710 1388 09c4 0000":                     &verdict{3, true, merits{1, 0.5, 0.25, 0}},
-	"06 0003 00000001 01 00000002":                       &findNeighbor{3, 1, []proto.ID{2}},
-	"07 0003 00000005 " + memberHex:                      &clusterAck{3, 5, someMember},
-	"08 00000005 01 00000002 01 " + memberHex:            &handover{5, []proto.ID{2}, []member{someMember}},
-	"09 0003 " + standingHex + "01 00000002 01 00000001": &advertisement{3, someStanding, []proto.ID{2}, []proto.ID{1}},
-	"0a 00000009 01 " + memberHex:                        &report{9, true, someMember},
-	"0b 01 00000001 00000002 0003 00000009 0028":         &routeRequest{legOut, 1, 2, 3, 9, 2.5},
-	"0c 00000001 00000002 0003 0007 0010":                &routeAck{1, 2, 3, label{7, 1}},
-	"0d 00000002 0007 ffff 01":                           &distance{2, label{7, math.Inf(1)}, 1},
+	"04 00000001 00000002 0003 04":                                   &receipt{1, 2, 3, 4},
+	"05 0003 01 2710 1388 09c4 0000":                                 &verdict{3, true, merits{1, 0.5, 0.25, 0}},
+	"06 0003 00000001 01 00000002":                                   &findNeighbor{3, 1, []proto.ID{2}},
+	"07 0003 00000005 " + memberHex:                                  &clusterAck{3, 5, someMember},
+	"08 00000005 01 00000002 01 " + memberHex:                        &handover{5, []proto.ID{2}, []member{someMember}},
+	"09 0003 " + standingHex + "01 00000002 01 00000001 01 00000008": &advertisement{3, someStanding, []proto.ID{2}, []proto.ID{1}, []proto.ID{8}},
+	"0a 00000009 01 " + memberHex:                                    &report{9, true, someMember},
+	"0b 01 00000001 00000002 0003 00000009 0028":                     &routeRequest{legOut, 1, 2, 3, 9, 2.5},
+	"0c 00000001 00000002 0003 0007 0010":                            &routeAck{1, 2, 3, label{7, 1}},
+	"0d 00000002 0007 ffff 01":                                       &distance{2, label{7, math.Inf(1)}, 1},
 }
 
 func unhex(t testing.TB, text string) []byte {
@@ -89,7 +89,7 @@ func TestLongestMessagesFit(t *testing.T) {
 	}
 	for _, m := range []message{
 		&monitorRequest{neighbors: make([]listed, maxListed)},
-		&advertisement{gateways: many, connectors: many},
+		&advertisement{gateways: many, connectors: many, joined: many},
 		&handover{giver: 1, path: []proto.ID{2}, members: crowd},
 	} {
 		if size := len(m.encode(nil)); size > proto.MaxMessage {

@@ -198,13 +198,14 @@ func (m *verdict) handle(n *node, from proto.ID) {
 
 // accept takes on a new weight and status, and starts the next round.
 func (n *node) accept(m merits, dominating bool) {
-	changed := !n.weighed || dominating != n.dominating || math.Abs(m.weight()-n.merits.weight()) > sameWeight
+	change := math.Abs(m.weight() - n.merits.weight())
+	changed := !n.weighed || dominating != n.dominating || change > sameWeight
 	n.merits, n.dominating, n.weighed, n.monitor = m, dominating, true, 0
 	n.changes, n.counted = 0, n.now()
 	for _, p := range n.peers.All() {
 		p.first = p.last
 	}
-	n.round = n.cfg.nextRound(n.round, changed || n.now() < n.restless)
+	n.round = n.cfg.nextRound(n.round, change > n.cfg.margin)
 	n.weighTimer.Reset(n.jittered(n.round))
 	if changed {
 		n.tellNeighbors()

@@ -26,6 +26,9 @@ const (
 type neighborhood struct {
 	peers      *table.Table[proto.ID, peer]
 	helloTimer *clock.Timer
+	// ackTimer sends one ACK for all recent requests, the last of which had the number ackSeq.
+	ackTimer *clock.Timer
+	ackSeq   uint16
 	// asked is the instant of the last NEIGHBOURREQUEST that wanted ACKs, and negative before the first.
 	asked time.Duration
 	// restless is the instant until which the neighbours count as changing.
@@ -51,6 +54,7 @@ type fix struct {
 func (n *node) startNeighborhood() {
 	n.peers = table.New[proto.ID, peer](proto.MaxNeighbors)
 	n.asked = -1
+	n.ackTimer = n.clock.NewTimer(func() { n.broadcast(n.neighborAck(n.ackSeq)) })
 	n.helloTimer = n.clock.Repeat(n.random(newsDelay), n.requestNeighbors)
 }
 
@@ -70,6 +74,12 @@ func (n *node) hello(seq uint16) *hello {
 	if n.cfg.adaptive && (n.now() < n.restless || n.place.head == 0) {
 		m.interval = min(m.interval, n.cfg.minInterval)
 	}
+	return m
+}
+
+func (n *node) neighborAck(seq uint16) *hello {
+	m := n.hello(seq)
+	m.isAck = true
 	return m
 }
 
@@ -93,10 +103,11 @@ func (m *hello) handle(n *node, from proto.ID) {
 	if isNew {
 		n.noteTurnover()
 	}
-	if !m.isAck && (m.wantsAck || isNew) {
-		ack := n.hello(m.seq)
-		ack.isAck = true
-		n.unicast(from, ack)
+	if m.wantsAck && n.cfg.quietAcks {
+		n.ackSeq = m.seq
+		n.ackTimer.Within(n.cfg.gather()/4 + n.random(n.cfg.gather()/2))
+	} else if m.wantsAck {
+		n.unicast(from, n.neighborAck(m.seq))
 	}
 	n.checkMember(from, m.standing.head)
 	n.hearStanding(p, m.standing)
@@ -132,11 +143,13 @@ func (n *node) noteTurnover() {
 	}
 }
 
-// stir ends the long rounds of a still mesh.
+// stir notes movement. A node is weighed again when that starts, and a head for as long as it lasts.
 func (n *node) stir() {
+	if n.isHead() || n.now() >= n.restless {
+		n.round = n.cfg.contention
+		n.weighTimer.Within(n.cfg.contention)
+	}
 	n.restless = n.now() + 2*n.cfg.contention
-	n.round = n.cfg.contention
-	n.weighTimer.Within(n.cfg.contention)
 	if n.cfg.adaptive {
 		n.helloTimer.Within(n.jittered(n.cfg.minInterval))
 	}

@@ -41,7 +41,7 @@ func declare(s *param.Set) *params {
 
 	s.Switch(&p.brisk, "brisk", "collect ACKs for ack_wait, not for the whole timeout")
 	s.Duration(&p.ackWait, "ack_wait", 200*ms, 10*ms, time.Minute, "how long ACKs are collected with brisk")
-	s.Switch(&p.quietAcks, "quiet_acks", "answer a NEIGHBOURREQUEST only from a new neighbour")
+	s.Switch(&p.quietAcks, "quiet_acks", "answer only the first NEIGHBOURREQUEST of a node, with one broadcast for all who ask")
 	s.Switch(&p.adaptive, "adaptive", "look for neighbours more often while they change; weigh and re-form less often while nothing does")
 	s.Duration(&p.minInterval, "min_interval", 2*second, 100*ms, time.Minute, "time between NEIGHBOURREQUESTs while neighbours change")
 	s.Duration(&p.maxInterval, "max_interval", 40*second, 500*ms, 10*time.Minute, "longest time between weighings and re-formings")

@@ -15,7 +15,9 @@ const (
 	// slack is by how many hops a way may be longer than the best and still be open to ants.
 	slack = 0.5
 	// tellDelay lets a node hear its neighbours' distances before it tells its own.
-	tellDelay = 8 * time.Millisecond
+	tellDelay = 20 * time.Millisecond
+	// maxRivals is the number of neighbours at a node's own distance that make it superfluous.
+	maxRivals = 3
 	// maxTells bounds the DISTANCE messages of one node for one generation.
 	maxTells = 3
 	// stragglers is how long after a new generation an older one is taken for a late copy, and not for a restart.
@@ -47,6 +49,9 @@ type route struct {
 	// next is the colour of the next ant that starts here.
 	next color
 
+	// mustTell is set on the route itself. Beside it, upstream is the distance of its farthest node in range.
+	mustTell bool
+	upstream float64
 	// told is the distance that the neighbours last heard, tells how often, and spread how far it is to go.
 	told   float64
 	tells  int
@@ -126,14 +131,29 @@ func (n *node) labelOf(r *route) label {
 
 func (m *distance) handle(n *node, from proto.ID) {
 	r := n.learn(m.dest, from, m.label)
-	switch {
-	case r == nil || r.generation != m.label.generation:
-	case m.spread > 0 && (from == m.dest || len(r.ways) > 1 || m.spread > 1 || !n.cfg.shortcuts):
-		// A node that hears only one node of a route is no way around any part of it.
-		n.tellDistance(m.dest, r, m.spread-1)
-	case r.tells > 0:
-		n.tellDistance(m.dest, r, 0)
+	if r == nil || r.generation != m.label.generation {
+		return
 	}
+	if m.spread > 1 || m.spread > 0 && !n.cfg.shortcuts {
+		r.mustTell = true
+	} else if m.spread > 0 {
+		r.upstream = max(r.upstream, m.label.cost)
+	}
+	if r.mustTell || n.isDetour(r) {
+		n.tellDistance(m.dest, r, max(m.spread, 1)-1)
+	}
+}
+
+// isDetour reports whether this node, beside a route, offers a node of the route
+// a way as good as its own, and few others have.
+func (n *node) isDetour(r *route) bool {
+	own, rivals := n.labelOf(r).cost, 0
+	for _, w := range r.ways {
+		if math.Abs(w.cost-own) <= slack {
+			rivals++
+		}
+	}
+	return own+1 <= r.upstream+slack && rivals < maxRivals
 }
 
 // tellDistance has a DISTANCE sent soon, if by then it is news.
@@ -143,13 +163,13 @@ func (n *node) tellDistance(dest proto.ID, r *route, spread uint8) {
 	}
 	if r.tells < maxTells && len(n.untold) < proto.MaxNodes && !slices.Contains(n.untold, dest) {
 		n.untold = append(n.untold, dest)
-		n.tellTimer.Within(tellDelay/2 + n.random(tellDelay))
+		n.tellTimer.Within(n.random(tellDelay))
 	}
 }
 
 func (n *node) tellDistances() {
 	for _, dest := range n.untold {
-		if r := n.routes.Get(dest); r != nil {
+		if r := n.routes.Get(dest); r != nil && (r.mustTell || n.isDetour(r)) {
 			if l := n.labelOf(r); l.cost < r.told-slack {
 				r.told = l.cost
 				r.tells++
@@ -185,7 +205,8 @@ func (n *node) Acknowledged(p *proto.Packet, by proto.ID, feedback []byte, _ tim
 
 // renew asks for a route in use again once a round, and keeps the old one meanwhile.
 func (n *node) renew(dest proto.ID, r *route) {
-	if n.cfg.refresh && n.now()-max(r.since, r.renewed) > n.round && n.renewals.Take(n.now(), clock.Rate{PerSecond: 2, Burst: 4}) {
+	round := n.cfg.nextRound(n.round/2, n.now() < n.restless)
+	if n.cfg.refresh && n.now()-max(r.since, r.renewed) > round && n.renewals.Take(n.now(), clock.Rate{PerSecond: 2, Burst: 4}) {
 		r.renewed = n.now()
 		n.Discover(dest, 0)
 	}

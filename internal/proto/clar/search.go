@@ -19,6 +19,7 @@ const (
 
 // search is what a node remembers of one ROUTEREQUEST.
 type search struct {
+	came time.Duration
 	// back is the neighbour that the ACK goes to, cost the distance from the origin over it, and spare the next best.
 	back, spare proto.ID
 	cost        float64
@@ -26,6 +27,8 @@ type search struct {
 	did uint8
 	// known says that the node's head has the request, and waiting that a timer will pass it there.
 	known, waiting bool
+	// offered says that a timer will pass it to the destination.
+	offered bool
 	// answered holds, at the destination, the neighbours that got an ACK of the given generation.
 	answered   [maxAcks]proto.ID
 	generation uint16
@@ -46,7 +49,7 @@ func (n *node) Discover(dest proto.ID, attempt int) {
 	if !wide && !n.weighed {
 		return
 	}
-	s, _ := n.searches.See(m.origin, m.seq)
+	s := n.see(&m)
 	n.host.Count(proto.Discoveries)
 	if wide {
 		n.host.Count("wide_searches")
@@ -63,7 +66,7 @@ func (m *routeRequest) handle(n *node, from proto.ID) {
 	if math.IsInf(cost, 1) {
 		return
 	}
-	s, _ := n.searches.See(m.origin, m.seq)
+	s := n.see(m)
 	ours := m.head == n.place.head && m.head != 0
 	involved := m.leg == legUp || m.leg >= legWide || m.leg == legOut && (!ours || n.isGateway || n.isConnector) ||
 		m.leg == legInside && ours
@@ -76,7 +79,9 @@ func (m *routeRequest) handle(n *node, from proto.ID) {
 	}
 	if s.known = s.known || ours && m.leg != legUp; m.leg >= legWide {
 		n.spread(*m, s, m.leg)
-	} else if m.leg != legLast && !n.handToDest(*m, s) && involved {
+	} else if m.leg != legUp && n.cfg.shortcuts && n.usable(m.dest) && !n.isHead() && !(ours && (n.isGateway || n.isConnector)) {
+		n.offerToDest(*m, s)
+	} else if involved && !n.handToDest(*m, s) {
 		n.carry(*m, s, ours)
 	}
 }
@@ -107,8 +112,8 @@ func (n *node) carry(m routeRequest, s *search, ours bool) {
 		n.climb(m, s)
 	default:
 		s.waiting = true
-		n.clock.After(borderDelay+n.random(borderDelay), func() {
-			if s, first := n.searches.See(m.origin, m.seq); !first && !s.known {
+		n.unlessAnswered(m, s, borderDelay+n.random(borderDelay), func() {
+			if !s.known {
 				n.climb(m, s)
 			}
 		})
@@ -123,16 +128,43 @@ func (n *node) climb(m routeRequest, s *search) {
 		n.unicast(n.parent, n.onLeg(m, s, legUp))
 	case n.members.Get(m.dest) != nil:
 		n.spread(m, s, legInside)
-		asked := n.now()
-		n.clock.After(insideWait*time.Duration(n.cfg.radius), func() {
-			if r := n.routes.Get(m.dest); r == nil || r.since < asked {
-				s, _ := n.searches.See(m.origin, m.seq)
-				n.spread(m, s, legOut)
-			}
-		})
+		n.unlessAnswered(m, s, insideWait*time.Duration(n.cfg.radius), func() { n.spread(m, s, legOut) })
 	case n.weighed || n.cfg.wideSearch: // a node without a cluster is its own head and gateway
 		n.spread(m, s, legOut)
 	}
+}
+
+// unlessAnswered acts after d, unless the destination has been heard from since the request came.
+func (n *node) unlessAnswered(m routeRequest, s *search, d time.Duration, act func()) {
+	n.clock.After(d, func() {
+		// s is this request's only as long as a rush of others has not pushed it out.
+		if _, gone := n.searches.See(m.origin, m.seq); !gone {
+			if r := n.routes.Get(m.dest); r == nil || r.since < s.came {
+				act()
+			}
+		}
+	})
+}
+
+// offerToDest is handToDest for a node that is one of many around the destination: the first to act silences the rest.
+func (n *node) offerToDest(m routeRequest, s *search) {
+	if !s.offered {
+		s.offered = true
+		n.unlessAnswered(m, s, n.random(2*borderDelay), func() {
+			if !n.handToDest(m, s) {
+				n.climb(m, s)
+			}
+		})
+	}
+}
+
+// see returns what the node remembers of a request.
+func (n *node) see(m *routeRequest) *search {
+	s, first := n.searches.See(m.origin, m.seq)
+	if first {
+		s.came = n.now()
+	}
+	return s
 }
 
 // handToDest passes a request straight to its destination if that is a neighbour.
@@ -203,6 +235,7 @@ func (m *routeAck) handle(n *node, from proto.ID) {
 		return
 	}
 	if n.cfg.shortcuts {
+		r.mustTell = true
 		n.tellDistance(m.dest, r, 1)
 	}
 	if m.origin != n.id && s.acks == 0 {
