@@ -104,13 +104,18 @@ func (t *target) noteRelay(via ID, now time.Duration) {
 
 // Weights gives a route gateway's first hops, and at a relay those that stamps have lately named.
 func (r *router) Weights(dest ID, into []proto.Hop) []proto.Hop {
-	if r.direct(dest) {
-		return append(into, proto.Hop{Via: dest, Weight: 1})
+	start := len(into)
+	if t := r.targets.Get(dest); t != nil && !r.direct(dest) {
+		into = r.segmentHops(t, into)
 	}
-	t := r.targets.Get(dest)
-	if t == nil {
-		return into
+	// One overdue Hello must not take a neighbour out of the kernel's routes.
+	if len(into) == start && r.shortcuts && r.usable(dest) {
+		into = append(into, proto.Hop{Via: dest, Weight: 1})
 	}
+	return into
+}
+
+func (r *router) segmentHops(t *target, into []proto.Hop) []proto.Hop {
 	start, latest := len(into), t.used
 	for _, h := range t.relayed {
 		latest = max(latest, h.at)

@@ -86,7 +86,7 @@ func (r *router) overdue(id ID) bool {
 		return false
 	}
 	link, _ := r.host.Neighbor(id)
-	return r.now()-link.Heard > n.interval
+	return r.now()-link.Heard > n.interval+r.helloDelay
 }
 
 func (r *router) announcedHeads() []ID {

@@ -17,8 +17,8 @@ type params struct {
 	headCost, gatewayCost, weakCost                   float64
 	stretch, detour, turnover                         float64
 
-	calmHellos, wakeOnRetry, cheaperRequests, quietGateways                                              bool
-	gatewayRoutes, shortcuts, steadyPaths, rediscovery, spareEntry, crowdHellos, lazyReports, freshLinks bool
+	calmHellos, wakeOnRetry, cheaperRequests, quietGateways                                                         bool
+	gatewayRoutes, shortcuts, steadyPaths, rediscovery, spareEntry, crowdHellos, lazyReports, freshLinks, oneAnswer bool
 }
 
 func declare(s *param.Set) *params {
@@ -52,6 +52,7 @@ func declare(s *param.Set) *params {
 	s.Switch(&p.wakeOnRetry, "wake_on_retry", "a repeated RREQ makes nodes check the links that hold their cluster together")
 	s.Switch(&p.cheaperRequests, "cheaper_requests", "a later copy of a RREQ that came a cheaper way replaces the first")
 	s.Switch(&p.quietGateways, "quiet_gateways", "a gateway does not relay a first RREQ that all its heads have had")
+	s.Switch(&p.oneAnswer, "one_answer", "of the heads that hear a Target in a crowd, only its own answers a first RREQ")
 	s.Switch(&p.gatewayRoutes, "gateway_routes", "gateways answer every ReqIER, not only when members give no path")
 	s.Switch(&p.shortcuts, "shortcuts", "segments use any known link to the Target or to the next route gateway")
 	s.Switch(&p.spareEntry, "spare_entry", "a head also offers a way in along the reply path, for when its route gateways are cut off")

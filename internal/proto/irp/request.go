@@ -60,10 +60,22 @@ func (r *router) onAsk(from ID, m *ask) {
 // inCluster is the test of 3.2 and 3.3.1: the Target is this head or in its NTable.
 func (r *router) inCluster(target ID) bool { return target == r.self || r.cluster.find(target) != nil }
 
+// crowdedRound is about how many times the spread of RepIERs adds to a RREQ's round trip.
+const crowdedRound = 10
+
+// answers reports whether this head replies to a RREQ. Each reply has a chain of clusters surveyed.
+func (r *router) answers(m *rreq) bool {
+	n := r.cluster.find(m.target)
+	if n == nil || !r.oneAnswer || m.number > 0 || r.spread() == 0 {
+		return r.inCluster(m.target)
+	}
+	return len(n.heads) > 0 && n.heads[0] == r.self
+}
+
 // search floods a RREQ, unless one is under way (3.3.1).
 func (r *router) search(rt *route) {
 	rt.wanted = false
-	if r.within(r.rreqTimeout, rt.searched) {
+	if r.within(r.rreqTimeout+crowdedRound*r.spread(), rt.searched) {
 		return
 	}
 	m := rreq{floodID: floodID{r.self, r.floods.Next()}, number: rt.searches, target: rt.target, source: r.self}
@@ -105,7 +117,7 @@ func (r *router) headRREQ(from ID, m *rreq, f *flood) {
 	}
 	muchCheaper := m.cost+2*hop < f.cost
 	f.source, f.cost = pathBack(m, r.stampNow()), m.cost
-	if r.inCluster(m.target) {
+	if r.answers(m) {
 		rt := r.route(m.target)
 		rt.addSource(f.source, r.now()).owe(m.floodID)
 		r.openRoute(rt)
@@ -129,9 +141,12 @@ func pathBack(m *rreq, now time.Duration) replyPath {
 	return replyPath{head: m.source, first: via[0], second: via[1], learnt: now}
 }
 
+// thorough says that every third try of a RREQ is relayed by all gateways, in case a copy was lost.
+const thorough = 3
+
 // gatewayRREQ passes a request from a head on, and one from a gateway if this is the other half of a pair.
 func (r *router) gatewayRREQ(from ID, m *rreq, f *flood) {
-	quiet := r.quietGateways && m.number <= 1
+	quiet := r.quietGateways && m.number%thorough != thorough-1
 	if quiet {
 		r.noteReached(from, m, f)
 	}
