@@ -39,15 +39,20 @@ func (r *router) planRoute(v *view, rt *route) {
 	default:
 		rt.stale, rt.wanted, rt.short = false, false, l.short
 		r.issue(rt, l.orders)
-		chain := []ID{r.self}
-		if rt.onward {
-			chain = append(chain, rt.dest.chain...)
-		}
-		for i := range rt.sources {
-			r.reply(rt, &rt.sources[i], own, chain, l.offers[i])
-		}
-		r.review(rt, own, l)
-		if slices.ContainsFunc(rt.sources, func(s source) bool { return len(s.owed) > 0 }) && r.within(rivalry, rt.opened) {
+		r.replyAll(rt, own, l.offers)
+		r.review(rt, l)
+	}
+}
+
+// replyAll tells the source ICHAs their ways in. If one that awaits an answer has none, the cluster is asked again.
+func (r *router) replyAll(rt *route, own cost, offers [][]offer) {
+	chain := []ID{r.self}
+	if rt.onward {
+		chain = append(chain, rt.dest.chain...)
+	}
+	for i := range rt.sources {
+		s := &rt.sources[i]
+		if r.reply(rt, s, own, chain, offers[i]); len(s.owed) > 0 && r.within(rivalry, rt.opened) {
 			r.poll(surveyFresh, true)
 		}
 	}
@@ -124,7 +129,7 @@ func (r *router) issue(rt *route, orders []issued) {
 // noWayOn looks for a new link in the cluster first, and only then floods.
 func (r *router) noWayOn(rt *route) {
 	rt.wanted = rt.wanted || len(rt.orders) > 0 && r.inUse(rt)
-	rt.orders, rt.cost = nil, 0
+	rt.orders = nil
 	if !rt.wanted {
 		if r.within(rivalry, rt.opened) {
 			r.poll(surveyFresh, true) // the RREQ has come over a link that no RepIER has shown
@@ -143,13 +148,13 @@ func (r *router) noWayOn(rt *route) {
 }
 
 // review has the Shooter's head search anew when repairs have made a route long, or it has a weak link.
-func (r *router) review(rt *route, own cost, l layout) {
-	if rt.cost = cmp.Or(l.cost, own); rt.found == 0 || rt.cost < rt.found {
-		rt.found = rt.cost
+func (r *router) review(rt *route, l layout) {
+	if rt.found == 0 || l.cost < rt.found {
+		rt.found = l.cost
 	}
-	long := rt.cost > cost(float64(rt.found)*r.detour)+hop
-	if r.rediscovery && l.cost != 0 && (long || l.weak) && !r.within(2*r.refresh, rt.searched) {
-		rt.found = rt.cost
+	long := l.cost > cost(float64(rt.found)*r.detour)+hop
+	if r.rediscovery && (long || l.weak) && !r.within(2*r.refresh, rt.searched) {
+		rt.found = l.cost
 		r.search(rt)
 	}
 }

@@ -103,35 +103,39 @@ func (r *router) onHello(from ID, m *hello) {
 		return
 	}
 	fresh, old := n.interval == 0, *n
-	n.role, n.heads, n.linked, n.heard = m.role, m.heads, nil, r.stampNow()
-	n.tags, n.lateTags = m.tags, m.late
-	if m.role == head {
-		if n.heads, n.linked = nil, m.heads; old.role != head {
-			n.headSince = r.now()
-			r.host.Verify(from) // a head that cannot hear this node must not be its head
-		}
-	}
-	hold := time.Duration(r.helloLoss)*m.interval + r.helloDelay
-	n.interval, n.expires = m.interval, r.now()+hold
-	r.host.Hold(from, hold)
+	r.record(n, m)
+	r.checkHeard(n, slices.Contains(m.tags, tag(r.self)), fresh)
 	if m.role == undecided && (r.cluster.role == head || fresh && r.cluster.role == undecided) {
-		r.helloSoon()
+		r.helloSoon() // its role depends on this node's
 	}
-	if r.checkHeard(n, slices.Contains(m.tags, tag(r.self)), fresh); fresh {
-		r.stir()
-	}
-	if r.measure(n) || n.role != old.role || !slices.Equal(n.heads, old.heads) {
+	switch {
+	case r.measure(n) || n.role != old.role || !slices.Equal(n.heads, old.heads):
 		r.cluster.version++
 		r.neighborsChanged()
-	} else if !slices.Equal(n.linked, old.linked) {
-		r.elect()
-	} else if !slices.Equal(n.tags, old.tags) {
-		r.viewChanged()
+	case !slices.Equal(n.linked, old.linked) || !slices.Equal(n.tags, old.tags):
+		r.neighborsChanged()
 	}
 	if fresh {
 		r.cluster.gained++
+		r.stir()
 		r.resume(false)
 	}
+}
+
+// record copies a Hello into its sender's row.
+func (r *router) record(n *neighbor, m *hello) {
+	if m.role == head && n.role != head {
+		n.headSince = r.now()
+		r.host.Verify(n.id) // a head that cannot hear this node must not be its head
+	}
+	n.role, n.heads, n.linked = m.role, m.heads, nil
+	if m.role == head {
+		n.heads, n.linked = nil, m.heads
+	}
+	hold := time.Duration(r.helloLoss)*m.interval + r.helloDelay
+	n.tags, n.lateTags = m.tags, m.late
+	n.heard, n.interval, n.expires = r.stampNow(), m.interval, r.now()+hold
+	r.host.Hold(n.id, hold)
 }
 
 // checkHeard notes whether a neighbour has this node in its NTable. One that goes on

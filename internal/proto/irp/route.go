@@ -13,8 +13,7 @@ type route struct {
 	dest     destination
 	orders   []issued
 
-	cost      cost          // of the first Shooter's best path, or else of the head's own; zero without any
-	found     cost          // the least that it has been since the last answer to a RREQ
+	found     cost          // the least cost of the Shooter's path since the last answer to a RREQ
 	onward    bool          // some segment leads into the destination ICHA's cluster
 	short     bool          // somebody has no segment, or one through the head
 	opened    time.Duration // when a RREQ last found the route, or a Shooter waited for it
