@@ -232,14 +232,17 @@ func TestFaults(t *testing.T) {
 	t.Parallel()
 	for name, faults := range map[string][]fault{"interface": interfaceFaults, "kernel": kernelFaults, "process": processFaults} {
 		t.Run(name, func(t *testing.T) {
-			eachSetup(t, func(t *testing.T, s setup) { testFaults(t, s, faults) })
+			alternateSetups(t, func(t *testing.T, s setup) { testFaults(t, s, faults, name == "kernel") })
 		})
 	}
 }
 
-func testFaults(t *testing.T, s setup, faults []fault) {
+func testFaults(t *testing.T, s setup, faults []fault, strict bool) {
 	m := meshtest.New(t, "a-b-c", meshtest.WithIPv6)
 	a, c, v := m.Node("a"), m.Node("c"), victim{m.Node("b"), m}
+	if strict { // On exit the daemon restores the value that it last found.
+		v.sysctl(map[string]string{"ipv4/conf/wlan0/rp_filter": "1"})
+	}
 	untouched := v.KernelState()
 	m.Start(s.flags()...)
 	through := a.Flow(c.Host, c.Addr())

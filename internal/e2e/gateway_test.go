@@ -104,7 +104,7 @@ func TestGateways(t *testing.T) {
 }
 
 func TestIPv6Gateway(t *testing.T) {
-	eachSetup(t, func(t *testing.T, s setup) {
+	alternateSetups(t, func(t *testing.T, s setup) {
 		m := meshtest.New(t, "a-b-gateway", meshtest.WithIPv6)
 		a, gateway, internet := m.Node("a"), m.Node("gateway"), newInternet(m)
 		gateway.Wire("up", internet)

@@ -38,7 +38,7 @@ func TestIPv6(t *testing.T) {
 }
 
 func TestIPv6WithNoIPv4Configured(t *testing.T) {
-	eachSetup(t, func(t *testing.T, s setup) {
+	alternateSetups(t, func(t *testing.T, s setup) {
 		m := meshtest.New(t, "a-b-c", meshtest.WithIPv6, meshtest.WithoutIPv4)
 		a, c := m.Node("a"), m.Node("c")
 		before := a.KernelState()

@@ -66,7 +66,7 @@ func TestSharedKey(t *testing.T) {
 				for _, text := range []string{old + next, next + old, next} {
 					keys.write(text)
 					for _, n := range m.Nodes[:3] {
-						n.Run(emu.Daemon, "reload")
+						n.Reload()
 					}
 				}
 				old, next = next, old

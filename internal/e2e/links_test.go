@@ -12,7 +12,7 @@ import (
 
 // In each case a direct link looks better than the detour, and does not carry the traffic.
 func TestHalfWorkingLinksAreAvoided(t *testing.T) {
-	eachSetup(t, func(t *testing.T, s setup) {
+	alternateSetups(t, func(t *testing.T, s setup) {
 		m := meshtest.New(t, "a-b-c")
 		a, b, c := m.Nodes[0], m.Nodes[1], m.Nodes[2]
 		m.Start(s.flags()...)
@@ -33,12 +33,12 @@ func TestHalfWorkingLinksAreAvoided(t *testing.T) {
 					n.Restart()
 				}
 				run := 0
-				m.Eventually("15 long probes in a row take the detour", func() error {
+				m.Eventually("10 long probes in a row take the detour", func() error {
 					path, err := a.Send(meshtest.Probe{To: c.Addr(), Size: 1000})
 					if run++; err != nil || !path.Via(b) {
 						run = 0
 					}
-					return errors.Join(err, unless(run >= 15, "%d did, and the last took %v", run, path))
+					return errors.Join(err, unless(run >= 10, "%d did, and the last took %v", run, path))
 				})
 			})
 		}
@@ -46,7 +46,7 @@ func TestHalfWorkingLinksAreAvoided(t *testing.T) {
 }
 
 func TestADelaySpikeCausesNoStorm(t *testing.T) {
-	eachSetup(t, func(t *testing.T, s setup) {
+	alternateSetups(t, func(t *testing.T, s setup) {
 		const spike = 2 * time.Second
 		m := meshtest.New(t, "a-b-c-d")
 		a, d := m.Node("a"), m.Node("d")

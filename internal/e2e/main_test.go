@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"errors"
+	"flag"
 	"fmt"
 	"net/netip"
 	"os"
@@ -45,9 +46,28 @@ func eachProtocol(t *testing.T, test func(t *testing.T, proto string)) {
 	}
 }
 
+var (
+	matrix = flag.Bool("matrix", false, "run every test with every protocol on both lanes")
+	lanes  = []node.Mode{node.Stamped, node.Kernel}
+)
+
 func eachSetup(t *testing.T, test func(t *testing.T, s setup)) {
+	onLanes(t, func(string) []node.Mode { return lanes }, test)
+}
+
+// alternateSetups is for what protocols have little part in. It gives them the two lanes in turn, unless -matrix.
+func alternateSetups(t *testing.T, test func(t *testing.T, s setup)) {
+	onLanes(t, func(proto string) []node.Mode {
+		if *matrix {
+			return lanes
+		}
+		return []node.Mode{lanes[(slices.Index(all.Names(), proto)+len(t.Name()))%len(lanes)]}
+	}, test)
+}
+
+func onLanes(t *testing.T, lanesOf func(proto string) []node.Mode, test func(t *testing.T, s setup)) {
 	eachProtocol(t, func(t *testing.T, proto string) {
-		for _, lane := range []node.Mode{node.Stamped, node.Kernel} {
+		for _, lane := range lanesOf(proto) {
 			t.Run(string(lane), func(t *testing.T) {
 				t.Parallel()
 				test(t, setup{proto, lane})

@@ -12,7 +12,7 @@ import (
 )
 
 func TestDuplicateAddresses(t *testing.T) {
-	eachSetup(t, func(t *testing.T, s setup) {
+	alternateSetups(t, func(t *testing.T, s setup) {
 		m := meshtest.New(t, "a-b-c-d twin", func(_ int, n *emu.NodeConfig) {
 			if n.Name == "twin" {
 				n.Addresses = []netip.Prefix{prefix("10.77.0.1/16")}
@@ -56,7 +56,7 @@ func TestAnotherProtocolIsIgnored(t *testing.T) {
 
 // A program on one node sends a datagram to each address of the test mesh's own /16.
 func TestAScanLeavesOtherFlowsAlone(t *testing.T) {
-	eachSetup(t, func(t *testing.T, s setup) {
+	alternateSetups(t, func(t *testing.T, s setup) {
 		const addresses, burst = 1 << 16, 256
 		m := meshtest.New(t, "a-b-c scanner-b")
 		a, b, c, scanner := m.Nodes[0], m.Nodes[1], m.Nodes[2], m.Nodes[3]

@@ -83,7 +83,7 @@ func TestAttachedNetworks(t *testing.T) {
 }
 
 func TestOwnNetworksAndTheImportFilter(t *testing.T) {
-	eachSetup(t, func(t *testing.T, s setup) {
+	alternateSetups(t, func(t *testing.T, s setup) {
 		m := meshtest.New(t, "picky-b-c home-b")
 		picky, b, c, home := m.Node("picky"), m.Node("b"), m.Node("c"), m.Node("home")
 		// Two LANs have the same addresses: the one that c announces, and home's own.

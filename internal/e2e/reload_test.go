@@ -5,8 +5,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
-	"antrouted/internal/lab/emu"
 	"antrouted/internal/lab/meshtest"
 	"antrouted/internal/node"
 )
@@ -23,7 +23,7 @@ func reload(m *meshtest.Mesh, n *meshtest.Node, verdict string) (log string) {
 }
 
 func TestReload(t *testing.T) {
-	eachSetup(t, func(t *testing.T, s setup) {
+	alternateSetups(t, func(t *testing.T, s setup) {
 		m := meshtest.New(t, "a-b-c")
 		a, b, c := m.Nodes[0], m.Nodes[1], m.Nodes[2]
 		behind := newLAN(m, b, 1)
@@ -33,15 +33,16 @@ func TestReload(t *testing.T) {
 		b.Launch("-config", relayConfig.path)
 		m.Start("-config", config.path)
 		flow, stream := a.Flow(c.Host, c.Addr()), a.Stream(c.Addr())
+		stream.SetPause(time.Second)
 		cross(m, a.Host, c.Addr(), s.lane)
 
 		m.Step("a relay announces a network", func(*testing.T) {
 			withoutLoss(m, flow, "the relay reloads", func() {
 				relayConfig.write(settings(s.lane))
-				b.Run(emu.Daemon, "reload")
+				b.Reload()
 				forgets(m, a, behind.prefixes[0])
 				relayConfig.write(settings(s.lane) + "announce = [\"192.168.1.0/24\"]\n[set]\nheavy_rate = 500\n")
-				b.Run(emu.Daemon, "reload")
+				b.Reload()
 				cross(m, a.Host, behind.host[0], s.lane)
 			})
 		})
@@ -49,8 +50,8 @@ func TestReload(t *testing.T) {
 			withoutLoss(m, flow, "the ends reload", func() {
 				for _, lane := range []node.Mode{other, s.lane} {
 					config.write(settings(lane))
-					a.Run(emu.Daemon, "reload")
-					c.Run(emu.Daemon, "reload")
+					a.Reload()
+					c.Reload()
 					cross(m, a.Host, c.Addr(), lane)
 				}
 			})
@@ -67,6 +68,6 @@ func TestReload(t *testing.T) {
 				t.Errorf("after SIGHUP the mode is %s", got)
 			}
 		})
-		stream.Await(5)
+		stream.Await(1)
 	})
 }

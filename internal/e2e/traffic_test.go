@@ -86,10 +86,10 @@ func testTraffic(m *meshtest.Mesh, lane node.Mode) {
 }
 
 func TestTheUsualToolsWork(t *testing.T) {
-	eachProtocol(t, func(t *testing.T, proto string) {
+	alternateSetups(t, func(t *testing.T, s setup) {
 		meshtest.Need(t, "ping", "traceroute")
 		m := meshtest.New(t, "a-b-c-d")
-		m.Start("-proto", proto)
+		m.Start(s.flags()...)
 		a := m.Node("a")
 		m.Eventually("ping gets an answer from two relays away", func() error {
 			out, err := a.Output("ping", "-n", "-c", "1", "-W", "2", "10.77.0.4")

@@ -121,7 +121,7 @@ func (n *Node) AwaitDaemon(ctx context.Context) error {
 
 // Query asks the node's antrouted, as its subcommands do.
 func (n *Node) Query(what string, answer any) error {
-	return n.Do(func() error { return control.Query("", what, answer) })
+	return n.Do(func() error { return control.Query(Interface, what, answer) })
 }
 
 // Crashed returns an error if a daemon has ended by itself.

@@ -21,7 +21,7 @@ const (
 	// outputGrace is how long the children of an ended process may keep its output open.
 	outputGrace = 5 * time.Second
 	// niceness is what the programs in nodes yield to the medium.
-	niceness = 10
+	niceness = 5
 )
 
 // Command is a program to run in a namespace.

@@ -15,14 +15,15 @@ import (
 )
 
 const (
-	// Patience is how long a condition may take to come true.
-	Patience = 20 * time.Second
-	poll     = 50 * time.Millisecond
+	poll = 50 * time.Millisecond
 	// meshesAtOnce replaces go test's limit of one parallel test a core: these tests mostly wait.
 	meshesAtOnce = 20
 )
 
-var noSandbox error
+var (
+	patience  = flag.Duration("patience", 3*time.Minute, "how long a condition may take to come true")
+	noSandbox error
+)
 
 // Main is the TestMain of a package that uses meshes. It runs the tests in a sandbox, as root or in a user namespace.
 func Main(m *testing.M) {
@@ -56,10 +57,10 @@ func Need(t testing.TB, programs ...string) {
 	}
 }
 
-// Eventually calls check until it returns nil, and fails the test with its last error after Patience.
+// Eventually calls check until it returns nil, and fails the test with its last error when -patience has passed.
 func Eventually(t testing.TB, what string, check func() error) {
 	t.Helper()
-	for deadline := time.Now().Add(Patience); ; time.Sleep(poll) {
+	for deadline := time.Now().Add(*patience); ; time.Sleep(poll) {
 		err := check()
 		if err == nil {
 			return

@@ -93,6 +93,12 @@ func (n *Node) Kill() { n.Radio.Release().Kill() }
 // Signal signals the daemon.
 func (n *Node) Signal(s syscall.Signal) { n.Radio.Daemon().Signal(s) }
 
+// Reload has the daemon read its files again, and returns when it has.
+func (n *Node) Reload() {
+	n.mesh.t.Helper()
+	n.mesh.Must(n.Radio.Query(control.AskReload, nil))
+}
+
 // Log returns what the node's daemons have printed.
 func (n *Node) Log() string { return n.Radio.Log.String() }
 

@@ -23,7 +23,7 @@ import (
 )
 
 const (
-	// answerWait is how long one try waits by default. Tests try again until Patience ends.
+	// answerWait is how long one try waits by default. Tests try again until their patience ends.
 	answerWait = time.Second
 	// tokenLen random bytes start every probe, so that it can be told from others on the air.
 	tokenLen = 16
