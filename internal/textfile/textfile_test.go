@@ -69,6 +69,7 @@ var wrongTOML = map[string]string{
 	"[raido]\nrange = 1":                  `f:1: unknown key "raido": did you mean radio?`,
 	"flow = [\n{size = 1},\n{sise = 2}]":  `f:3: unknown key "sise": did you mean size?`,
 	"[radio]\npaper = true":               `f:2: unknown key "paper": it belongs at the top of the file`,
+	"\nname = “a”":                        `f:2: the character U+201C '“' cannot stand here`,
 	"range = 3":                           `f:1: unknown key "range": it belongs under [radio]`,
 	"[[flow]]\n[[flow]]\nsize = 'big'":    `f:3: size must be a whole number`,
 	"paper = 'yes'":                       `f:1: paper must be true or false`,

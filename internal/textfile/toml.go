@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"reflect"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 
@@ -92,15 +93,19 @@ func (d *TOML) explain(err error, root reflect.Type) error {
 		return Errorf(d.file, 0, "%s", cause)
 	}
 	line, column := located.Position()
-	if !strings.HasPrefix(cause, "cannot decode") && !strings.HasPrefix(cause, "cannot store") {
-		return Errorf(d.file, line, "%s", cause)
-	}
 	at, number := column-1, 1
 	for content := range bytes.Lines(d.text) {
 		if number++; number > line {
 			break
 		}
 		at += len(content)
+	}
+	// The library names only the first byte of such a character. Word processors put them in.
+	if r, _ := utf8.DecodeRune(d.text[min(at, len(d.text)):]); r >= utf8.RuneSelf && strings.Contains(cause, "character") && r != utf8.RuneError {
+		return Errorf(d.file, line, "the character %#U cannot stand here: use plain spaces and straight quotes", r)
+	}
+	if !strings.HasPrefix(cause, "cannot decode") && !strings.HasPrefix(cause, "cannot store") {
+		return Errorf(d.file, line, "%s", cause)
 	}
 	for k := range keys(d.text) {
 		if k.offset > at {

@@ -233,6 +233,7 @@ var broken = map[string]string{
 	"0 1 2\n5 1 2 4 1 2":            "f:2: the time goes back from 5 to 4",
 	"0 1 2":                         "f: a scenario needs two nodes",
 	"{\n\"links\": [\n{]}":          "f:3: not valid JSON",
+	`{"type": "NetworkRoutes"}`:     `f: has the type "NetworkRoutes"`,
 	`{"nodes": []}`:                 "f: has no links",
 	`{"type": "NetworkCollection"}`: "f: is a NetJSON NetworkCollection",
 	"{\n\"links\": 3}":              "f:2: links must be a [list]",

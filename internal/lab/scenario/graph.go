@@ -43,6 +43,9 @@ func parseGraph(file, name string, text []byte) (*Scenario, error) {
 	if strings.EqualFold(g.kind, "NetworkCollection") {
 		return nil, textfile.Errorf(file, 0, "is a NetJSON NetworkCollection: save one NetworkGraph from it in a file of its own")
 	}
+	if g.kind != "" && !strings.EqualFold(g.kind, "NetworkGraph") {
+		return nil, textfile.Errorf(file, 0, `has the type %.40q: NetJSON must be a "NetworkGraph", and meshnet-lab's files have no type`, g.kind)
+	}
 	if len(g.edges) == 0 {
 		return nil, textfile.Errorf(file, 0, `has no links: a NetJSON NetworkGraph or meshnet-lab file lists them under "links"`)
 	}
@@ -79,7 +82,7 @@ func (g *graph) read(r *jsonReader) error {
 	return err
 }
 
-// text reads any value, and returns it if it is a string.
+// text reads any value, and returns it trimmed if it is a string.
 func (r *jsonReader) text() (string, error) {
 	var raw json.RawMessage
 	var text string
@@ -87,7 +90,7 @@ func (r *jsonReader) text() (string, error) {
 	if err == nil && raw[0] == '"' {
 		err = json.Unmarshal(raw, &text)
 	}
-	return text, err
+	return strings.TrimSpace(text), err
 }
 
 // objects reads a list of objects one by one, so that a limit is met early.

@@ -80,7 +80,7 @@ func (o object) number(key string, lo, hi float64) (*float64, error) {
 func (g *graph) scenario(name string) *Scenario {
 	s := defaults(name)
 	s.Notes = []string{"meshnet-lab topology"}
-	if strings.EqualFold(g.kind, "NetworkGraph") {
+	if g.kind != "" {
 		s.Notes = []string{"NetJSON NetworkGraph", g.applyCosts()}
 	}
 	for _, name := range g.nodes.names {

@@ -19,7 +19,7 @@ function listItem(title, detail) {
 
 /** @param {Values} values @returns {string[]} */
 function valueTexts(values) {
-  return Object.entries(values).map(([name, value]) => `${name} ${value}`);
+  return Object.entries(values).map(([name, value]) => `${name}\u00a0${value}`);
 }
 
 /** @param {Replay} replay @param {Flow} flow @param {Packet|undefined} packet @returns {string} */
@@ -30,11 +30,15 @@ function fateOf(replay, flow, packet) {
   return packet[2] ? `lost, last seen at ${replay.names[path.at(-1)]}` : "lost: there was no path";
 }
 
-/** @param {Replay} replay @param {Instant} now @param {number} node @returns {HTMLLIElement[]} */
-function nodeItems(replay, now, node) {
+/**
+ * Lists a node's role and routes, with the destination that the map shows first.
+ * @param {Replay} replay @param {Instant} now @param {number} node @param {string} layer @returns {HTMLLIElement[]}
+ */
+function nodeItems(replay, now, node, layer) {
   const state = now.states[node], names = replay.names;
   if (!state) return [listItem("", now.stopped.has(node) ? "Stopped." : "No tables were recorded.")];
-  const items = state[3].map(([dest, values, hops]) => {
+  const routes = [...state[3]].sort((a, b) => Number(String(b[0]) === layer) - Number(String(a[0]) === layer));
+  const items = routes.map(([dest, values, hops]) => {
     const item = listItem(`toward ${names[dest]}`, valueTexts(values).join(", "));
     for (const [via, share, own] of [...hops].sort((a, b) => b[1] - a[1])) {
       item.append(listItem("", [`via ${names[via]}: ${Math.round(100 * share)}%`, ...valueTexts(own)].join(", ")).lastChild);
@@ -140,7 +144,7 @@ class Player {
       return item;
     }));
     byId("node-title").textContent = selected < 0 ? "Node" : `Node ${replay.names[selected]}`;
-    byId("node").replaceChildren(...(selected < 0 ? [listItem("", "Click a node to see its tables.")] : nodeItems(replay, now, selected)));
+    byId("node").replaceChildren(...(selected < 0 ? [listItem("", "Click a node to see its tables.")] : nodeItems(replay, now, selected, layer)));
     byId("key").textContent = this.key(layer);
   }
 
