@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"antrouted/internal/daemon/cli"
 	"antrouted/internal/lab/compare"
 	"antrouted/internal/lab/report"
 	"antrouted/internal/proto/all"
@@ -21,7 +22,7 @@ func compareCommand(ctx context.Context, args []string) error {
 			usual = append(usual, p.Name)
 		}
 	}
-	fs, c := newFlags("compare", "-out DIR [FLAGS]", about), &compare.Comparison{Version: version()}
+	fs, c := newFlags("compare", "-out DIR [FLAGS]", about), &compare.Comparison{Version: cli.Version()}
 	out := fs.String("out", "", "`directory` for the results")
 	names := fs.String("parts", strings.Join(usual, ","), "`parts` to run, with commas between them, or all")
 	protos := fs.String("proto", "all", "`protocols` to run, with commas between them")

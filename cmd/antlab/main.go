@@ -9,7 +9,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 
 	"antrouted/internal/daemon/cli"
@@ -91,7 +90,7 @@ func dispatch(ctx context.Context, args []string) error {
 		help(os.Stdout)
 		return nil
 	case "version", "-version", "--version":
-		fmt.Println("antlab", version())
+		fmt.Println("antlab", cli.Version())
 		return nil
 	}
 	var names []string
@@ -114,17 +113,4 @@ func help(w io.Writer) {
 		}
 	}
 	fmt.Fprint(w, "\nantlab COMMAND -h shows a command's flags. To begin:\n\n  antlab simulate smart-1 -proto all -seeds 5 -out results\n")
-}
-
-// release is set by the linker for a packaged build.
-var release string
-
-func version() string {
-	if release != "" {
-		return release
-	}
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(devel)"
 }

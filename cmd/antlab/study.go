@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 
+	"antrouted/internal/daemon/cli"
 	"antrouted/internal/lab/experiment"
 	"antrouted/internal/lab/report"
 	"antrouted/internal/lab/result"
@@ -73,7 +74,8 @@ func (st *study) load(nameOrPath string) (err error) {
 	}
 	saved := st.scenario.Run
 	values := map[string]string{
-		"proto": saved.Proto, "radio": saved.Radio, "forward": saved.Forward, "sweep": saved.Sweep, "seeds": strconv.Itoa(cmp.Or(saved.Seeds, 1)),
+		"proto": saved.Proto, "radio": saved.Radio, "forward": saved.Forward, "sweep": saved.Sweep, "settle": saved.Settle,
+		"seeds": strconv.Itoa(cmp.Or(saved.Seeds, 1)),
 		"paper": strconv.FormatBool(saved.Paper), "overhear": strconv.FormatBool(saved.Overhear), "tx-status": strconv.FormatBool(saved.TxStatus),
 	}
 	if saved.Seed != nil {
@@ -81,8 +83,8 @@ func (st *study) load(nameOrPath string) (err error) {
 	}
 	st.fs.Visit(func(f *flag.Flag) { delete(values, f.Name) })
 	for name, value := range values {
-		if value != "" && st.fs.Lookup(name) != nil {
-			err = cmp.Or(err, st.fs.Set(name, value))
+		if value != "" && st.fs.Lookup(name) != nil && st.fs.Set(name, value) != nil {
+			err = fmt.Errorf("%s cannot be %.40q (see antlab %s -h)", name, value, st.fs.Name())
 		}
 	}
 	given := st.params.Values
@@ -94,8 +96,8 @@ func (st *study) load(nameOrPath string) (err error) {
 	if err != nil {
 		return fmt.Errorf("%s: [run]: %w", nameOrPath, err)
 	}
-	if saved.Version != "" && saved.Version != version() {
-		fmt.Fprintf(os.Stderr, "warning: antlab %q saved this scenario and this is %s, so the figures may differ\n", saved.Version, version())
+	if saved.Version != "" && saved.Version != cli.Version() {
+		fmt.Fprintf(os.Stderr, "warning: antlab %q saved this scenario and this is %s, so the figures may differ\n", saved.Version, cli.Version())
 	}
 	return nil
 }
@@ -146,11 +148,14 @@ func (st *study) plan(e engine) (*report.Report, error) {
 		}})
 	}
 	r := &report.Report{Plan: p, Run: scenario.RunSpec{
-		Version: version(), Command: st.fs.Name(), Proto: strings.Join(names, ","), Seed: &st.firstSeed, Seeds: st.seeds, Radio: st.radio,
+		Version: cli.Version(), Command: st.fs.Name(), Proto: strings.Join(names, ","), Seed: &st.firstSeed, Seeds: st.seeds, Radio: st.radio,
 		Forward: string(forward), Paper: st.params.Paper, Overhear: st.overhear, TxStatus: st.txStatus, Sweep: st.sweep,
 	}}
 	for _, name := range slices.Sorted(maps.Keys(st.params.Values)) {
 		r.Run.Set = append(r.Run.Set, name+"="+st.params.Values[name])
+	}
+	if settle := st.fs.Lookup("settle"); settle != nil {
+		r.Run.Settle = settle.Value.String()
 	}
 	r.Cells, err = p.Cells()
 	return r, err

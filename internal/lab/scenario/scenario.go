@@ -46,6 +46,7 @@ type RunSpec struct {
 	TxStatus bool     `toml:"tx_status,omitempty"`
 	Set      []string `toml:"set,omitempty"`
 	Sweep    string   `toml:"sweep,omitempty"`
+	Settle   string   `toml:"settle,omitempty"`
 }
 
 // RadioSpec is the range model and the shared air. Its loss and delay are also the defaults of each link.
