@@ -183,6 +183,12 @@ func TestKernelLaneUsesBothPathsAndTheirRelays(t *testing.T) {
 	}
 }
 
+func TestHeavyFlowStaysOnTheKernelLane(t *testing.T) {
+	m := settled(t, prototest.Line(4), prototest.Forward(node.Auto))
+	f := m.Flow("1", "4", 10000, ms, 64).Wait().WantAll()
+	want(t, "first stamped packet after one second", slices.IndexFunc(f.Packets[1000:], func(p *prototest.Packet) bool { return !p.Plain }), -1)
+}
+
 func TestLostHelloLeavesTheKernelRoute(t *testing.T) {
 	m := settled(t, "1-2", prototest.Set("hello_loss=6"))
 	m.Send("2", "1", 5).WantAll()

@@ -34,7 +34,7 @@ func declare(s *param.Set) *params {
 	s.Duration(&p.rreqTimeout, "rreq_timeout", 100*ms, 10*ms, 10*sec, "least time between a head's RREQs for one Target")
 	s.Duration(&p.quietWait, "quiet_wait", 2*ms, 0, 100*ms, "longest time, for each neighbour, that quiet_gateways listens for other copies")
 	s.Duration(&p.surveyWait, "survey_wait", 30*ms, ms, sec, "longest wait for RepIERs")
-	s.Duration(&p.reportSpacing, "report_spacing", 3*ms, 0, 100*ms, "time over which RepIERs are spread, for each neighbour beyond eight")
+	s.Duration(&p.reportSpacing, "report_spacing", 6*ms, 0, 100*ms, "time over which RepIERs are spread, for each neighbour beyond eight")
 	s.Duration(&p.refresh, "refresh", 2*sec, 100*ms, 60*sec, "time between the ASKs, ReqIERs and OrderRGs that keep a route in use")
 	s.Duration(&p.routeTimeout, "route_timeout", 7*sec, sec, 600*sec, "life of a table entry that is not refreshed; keep it above three times refresh")
 	s.Int(&p.paths, "paths", 3, 1, maxPaths, "most link-disjoint segments through a cluster")

@@ -61,7 +61,7 @@ func (r *router) onAsk(from ID, m *ask) {
 func (r *router) inCluster(target ID) bool { return target == r.self || r.cluster.find(target) != nil }
 
 // crowdedRound is about how many times the spread of RepIERs adds to a RREQ's round trip.
-const crowdedRound = 10
+const crowdedRound = 8
 
 // answers reports whether this head replies to a RREQ. Each reply has a chain of clusters surveyed.
 func (r *router) answers(m *rreq) bool {

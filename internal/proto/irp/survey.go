@@ -69,14 +69,17 @@ func (r *router) silent() (ids []ID) {
 	return ids
 }
 
-// closeSurvey stops waiting. Those who have not answered are asked one by one, which finds out who has gone.
+// maxReminders keeps a head from adding to the congestion that has held many answers up.
+const maxReminders = 3
+
+// closeSurvey stops waiting. Some who have not answered are asked one by one, which finds out who has gone.
 func (r *router) closeSurvey() {
 	r.survey.timer.Stop()
 	r.survey.ready = true
-	for _, id := range r.silent() {
-		if !r.overdue(id) {
-			r.unicast(id, &reqIER{full: true, gateways: r.survey.gateways})
-		}
+	silent := slices.DeleteFunc(r.silent(), r.overdue)
+	r.host.Rand().Shuffle(len(silent), func(i, j int) { silent[i], silent[j] = silent[j], silent[i] })
+	for _, id := range silent[:min(len(silent), maxReminders)] {
+		r.unicast(id, &reqIER{full: true, gateways: r.survey.gateways})
 	}
 	r.planning.Within(0)
 }
