@@ -102,6 +102,9 @@ func (r *Report) title(c *experiment.Cell) string {
 // caption says what the numbers of a table are.
 func (r *Report) caption() string {
 	first, n := r.Plan.FirstSeed, r.Plan.Seeds
+	if r.Done() < len(r.Cells)*n {
+		return fmt.Sprintf("Mean ± 95%% interval over the %d runs that finished.", r.Done())
+	}
 	if n == 1 {
 		return fmt.Sprintf("Seed %d alone: -seeds N gives means and 95%% intervals.", first)
 	}

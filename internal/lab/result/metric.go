@@ -102,6 +102,8 @@ func (s Summary) Parts() (mean, margin string) {
 		return "", ""
 	case size >= 200, s.Margin == 0 && s.Mean == math.Trunc(s.Mean):
 		decimals = 0
+	case size >= 99 && size < 100:
+		// A share just short of all must not read as 100.0.
 	case size >= 10:
 		decimals = 1
 	}
