@@ -24,15 +24,7 @@ func scenarioFlags(fs *flag.FlagSet) overrides {
 	return o
 }
 
-// load reads a scenario, applies the flags to it, and prints what it then is.
-func (o overrides) load(nameOrPath string) (*scenario.Scenario, error) {
-	s, err := o.read(nameOrPath)
-	if err == nil {
-		describe(s)
-	}
-	return s, err
-}
-
+// read loads a scenario and applies the flags to it.
 func (o overrides) read(nameOrPath string) (*scenario.Scenario, error) {
 	s, err := scenario.Load(nameOrPath)
 	if err != nil {

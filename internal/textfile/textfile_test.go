@@ -64,7 +64,7 @@ type settings struct {
 }
 
 var wrongTOML = map[string]string{
-	"\nnmae = 1":                          `f:2: unknown key "nmae": did you mean name?`,
+	"\nnam = 1":                           `f:2: unknown key "nam": did you mean name?`,
 	"[radio]\nrnage = 1":                  `f:2: unknown key "rnage": did you mean range?`,
 	"[raido]\nrange = 1":                  `f:1: unknown key "raido": did you mean radio?`,
 	"flow = [\n{size = 1},\n{sise = 2}]":  `f:3: unknown key "sise": did you mean size?`,

@@ -9,34 +9,57 @@ import (
 // directions, since 802.11 acknowledges each unicast frame.
 type Reach struct {
 	network *Network
-	// last holds the path that each pair had when last asked. It mostly still stands, which saves the search.
-	last   map[[2]int][]int
-	parent []int // -1 for every node between searches
-	queue  []int
-	links  []Link
+	last    map[[2]int]trail
+	parent  []int // -1 for every node between searches
+	queue   []int
+	links   []Link
 }
 
 // Reach returns a new path finder, which is not safe for concurrent use.
 func (w *World) Reach() *Reach {
-	return &Reach{network: w.Network(), last: map[[2]int][]int{}, parent: slices.Repeat([]int{-1}, len(w.Nodes))}
+	return &Reach{network: w.Network(), last: map[[2]int]trail{}, parent: slices.Repeat([]int{-1}, len(w.Nodes))}
+}
+
+// trail is what is remembered of two nodes, so that most questions need no search of the whole world.
+type trail struct {
+	// path is nil where there was none. Detours may lengthen it up to longest.
+	path    []int
+	longest int
+	// flipped starts a search at the other end: a search that must fail is shorter from the smaller part.
+	flipped bool
 }
 
 // Joined reports whether a path leads from one node to another.
 func (r *Reach) Joined(at time.Duration, from, to int) bool {
 	ends := [2]int{from, to}
-	if !r.stands(at, r.last[ends]) {
-		r.last[ends] = r.Path(at, from, to)
-	}
-	return r.last[ends] != nil
-}
-
-func (r *Reach) stands(at time.Duration, path []int) bool {
-	for i := 1; i < len(path); i++ {
-		if !r.hears(at, path[i-1], path[i]) || !r.hears(at, path[i], path[i-1]) {
-			return false
+	t := r.last[ends]
+	if t.path = r.mend(at, t.path); t.path == nil || len(t.path) > t.longest {
+		if t.flipped {
+			from, to = to, from
+		}
+		t.path = r.Path(at, from, to)
+		t.longest = 2*len(t.path) + 4
+		if t.path == nil && 2*len(r.queue) > len(r.parent) {
+			t.flipped = !t.flipped
 		}
 	}
-	return path != nil
+	r.last[ends] = t
+	return t.path != nil
+}
+
+// mend puts a detour in place of each broken link. It returns nil where there is none.
+func (r *Reach) mend(at time.Duration, path []int) []int {
+	for i := 1; i < len(path); i++ {
+		if r.hears(at, path[i-1], path[i]) && r.hears(at, path[i], path[i-1]) {
+			continue
+		}
+		detour := r.Path(at, path[i-1], path[i])
+		if detour == nil {
+			return nil
+		}
+		path = slices.Replace(path, i-1, i+1, detour...)
+	}
+	return path
 }
 
 func (r *Reach) hears(at time.Duration, from, to int) bool {

@@ -100,11 +100,11 @@ func writeBonnMotion(to io.Writer, tracks []Track) error {
 	for _, track := range tracks {
 		for i, p := range track {
 			if i > 0 {
-				w.WriteByte(' ')
+				fmt.Fprint(w, " ")
 			}
 			fmt.Fprint(w, number(float64(p.At/tick)/1000), " ", number(p.X), " ", number(p.Y))
 		}
-		w.WriteByte('\n')
+		fmt.Fprintln(w)
 	}
 	return w.Flush()
 }
