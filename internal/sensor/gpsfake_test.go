@@ -10,6 +10,8 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+
+	"antrouted/internal/testenv"
 )
 
 func sentence(format string, args ...any) string {
@@ -63,11 +65,7 @@ func gpsfake(t *testing.T, port, nmea string) (stop func()) {
 }
 
 func TestRealGPSD(t *testing.T) {
-	if _, err := exec.LookPath("gpsfake"); err != nil && os.Getenv("CI") == "true" {
-		t.Fatal(err)
-	} else if err != nil {
-		t.Skip("needs gpsfake: install gpsd, gpsd-clients and python3-gps")
-	}
+	testenv.Need(t, "gpsfake")
 	free := serve(t)
 	address := free.Addr().String()
 	_, port, _ := net.SplitHostPort(address)
