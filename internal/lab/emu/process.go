@@ -109,10 +109,17 @@ func (ns *Namespace) Start(c Command) (*Process, error) {
 
 // yieldToMedium lowers the priority of the calling thread and its children, since a late medium delays every node.
 func yieldToMedium() {
-	const niceZero = 20 // the system call returns this minus the nice value
-	if priority, err := unix.Getpriority(unix.PRIO_PROCESS, 0); err == nil {
-		_ = unix.Setpriority(unix.PRIO_PROCESS, 0, niceZero-priority+niceness) // anyone may lower a priority
+	_ = unix.Setpriority(unix.PRIO_PROCESS, 0, nice()+niceness) // anyone may lower a priority
+}
+
+// nice returns the nice value of the calling thread.
+func nice() int {
+	const zero = 20 // the system call returns this minus the value
+	priority, err := unix.Getpriority(unix.PRIO_PROCESS, 0)
+	if err != nil {
+		return 0
 	}
+	return zero - priority
 }
 
 // mountOwnView gives the calling thread a /sys that shows its network namespace, where the system allows that.

@@ -188,6 +188,10 @@ func prepareSandbox() error {
 	}
 	// A container that masks parts of /proc refuses this. Then only ps and the like are confused.
 	_ = unix.Mount("proc", "/proc", "proc", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "")
+	// Where the scheduler shares time by session, this one gets the priority that the user gave with nice.
+	if value := nice(); value != 0 {
+		_ = os.WriteFile("/proc/self/autogroup", fmt.Append(nil, value), 0)
+	}
 	tap, err := openTAP("probe")
 	if err != nil {
 		return err

@@ -12,12 +12,13 @@ import (
 
 	"antrouted/internal/daemon/cli"
 	"antrouted/internal/lab/emu"
+	"antrouted/internal/testenv"
 )
 
 const (
 	poll = 50 * time.Millisecond
 	// meshesAtOnce replaces go test's limit of one parallel test a core: these tests mostly wait.
-	meshesAtOnce = 20
+	meshesAtOnce = 16
 )
 
 var (
@@ -35,24 +36,15 @@ func Main(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-// Skip skips a test that cannot run here, and fails it in CI, where all must run.
-func Skip(t testing.TB, why error) {
-	t.Helper()
-	if os.Getenv("CI") == "true" {
-		t.Fatal(why)
-	}
-	t.Skip(why)
-}
-
 // Need skips the test unless there is a sandbox and the programs are installed.
 func Need(t testing.TB, programs ...string) {
 	t.Helper()
 	if noSandbox != nil {
-		Skip(t, noSandbox)
+		testenv.Skip(t, noSandbox)
 	}
 	for _, program := range programs {
 		if _, err := emu.Find(program); err != nil {
-			Skip(t, err)
+			testenv.Skip(t, err)
 		}
 	}
 }

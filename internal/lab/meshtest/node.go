@@ -96,7 +96,7 @@ func (n *Node) Signal(s syscall.Signal) { n.Radio.Daemon().Signal(s) }
 // Reload has the daemon read its files again, and returns when it has.
 func (n *Node) Reload() {
 	n.mesh.t.Helper()
-	n.mesh.Must(n.Radio.Query(control.AskReload, nil))
+	n.mesh.Eventually(n.Name+"'s daemon reloads", func() error { return n.Radio.Query(control.AskReload, nil) })
 }
 
 // Log returns what the node's daemons have printed.
