@@ -11,12 +11,13 @@ import (
 	"antrouted/internal/lab/result"
 	"antrouted/internal/lab/scenario"
 	"antrouted/internal/proto/ara"
+	"antrouted/internal/testenv"
 )
 
 func needNS3(t *testing.T) {
 	t.Helper()
-	if err := Prepare(t.Context()); errors.Is(err, ErrMissing) && os.Getenv("CI") != "true" {
-		t.Skip(err)
+	if err := Prepare(t.Context()); errors.Is(err, ErrMissing) {
+		testenv.Skip(t, err)
 	} else if err != nil {
 		t.Fatal(err)
 	}
