@@ -123,7 +123,11 @@ func (m *monitorRequest) handle(n *node, subject proto.ID) {
 			others = append(others, l.id)
 		}
 	}
-	for ; len(others) > 0 && w.sent < n.cfg.trials; w.sent++ {
+	trials := n.cfg.trials
+	if n.cfg.adaptive && !m.newcomer && m.changes == 0 { // no witness is likely to have left
+		trials = (trials + 1) / 2
+	}
+	for ; len(others) > 0 && w.sent < trials; w.sent++ {
 		p := n.host.Probe(others[w.sent%len(others)])
 		s := stamp{isTrial: true, seq: m.seq, trial: uint8(w.sent)}
 		p.Stamp = s.encode(p.Stamp[:0])

@@ -79,7 +79,7 @@ func (m *routeRequest) handle(n *node, from proto.ID) {
 	}
 	if s.known = s.known || ours && m.leg != legUp; m.leg >= legWide {
 		n.spread(*m, s, m.leg)
-	} else if m.leg != legUp && n.cfg.shortcuts && n.usable(m.dest) && !n.isHead() && !(ours && (n.isGateway || n.isConnector)) {
+	} else if m.leg != legUp && n.cfg.shortcuts && n.usable(m.dest) && !n.isHead() && (!ours || !n.isGateway && !n.isConnector) {
 		n.offerToDest(*m, s)
 	} else if involved && !n.handToDest(*m, s) {
 		n.carry(*m, s, ours)
