@@ -42,7 +42,7 @@ func TestEmulateAForeignDaemon(t *testing.T) {
 	babeld, _ := emu.Find("babeld")
 	emulation(t, func(run result.Run) error {
 		return meshtest.Unless(run.Proto == "quick" && run.Drops == nil && run.DiscoveriesPerFlow == nil && run.ControlFrames > 0, "made-up counters in %+v", run)
-	}, "-settle", "1s", "-command", "quick="+babeld+` -c /dev/null -I "" -S /dev/null -w -h 0.1 $ANTLAB_INTERFACE`)
+	}, "-settle", "1s", "-command", "quick="+babeld+` -c /dev/null -I "" -S "" -w -h 0.1 $ANTLAB_INTERFACE`)
 }
 
 func TestEmulateRefusals(t *testing.T) {

@@ -122,6 +122,9 @@ func TestUp(t *testing.T) {
 	if out := m.do("exec", "b", "--", "antrouted", "status"); !strings.Contains(out, "10.0.0.2") {
 		t.Errorf("b's status is %s", out)
 	}
+	if mounts := m.do("exec", "a", "--", "cat", "/proc/self/mountinfo"); !strings.Contains(mounts, " /dev/null ") {
+		t.Error("/dev/null is no mount point, so a daemon could delete the machine's own")
+	}
 	here, _ := os.Getwd()
 	if out, _, status := runAntlab("exec", "-mesh", m.name, "d", "--", "sh", "-c", `echo "$ANTLAB_ADDRESS $1"; pwd; exit 7`, "", "-x \xff"); status != 7 || out != "10.0.0.4 -x \xff\n"+here+"\n" {
 		t.Errorf("exec gave status %d and %q", status, out)

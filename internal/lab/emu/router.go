@@ -37,7 +37,8 @@ func Babeld() (Router, error) {
 	if _, err := Find("babeld"); err != nil {
 		return Router{}, fmt.Errorf("%w (on Debian: sudo apt install babeld)", err)
 	}
-	return Router{Foreign: true, Args: []string{"babeld", "-c", os.DevNull, "-I", "", "-S", os.DevNull, "-w", Interface}}, nil
+	// babeld deletes its state file once it has read it, so that must never be /dev/null.
+	return Router{Foreign: true, Args: []string{"babeld", "-c", os.DevNull, "-I", "", "-S", "", "-w", Interface}}, nil
 }
 
 // Shell returns the daemon that a shell command line starts.

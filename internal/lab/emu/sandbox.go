@@ -188,6 +188,10 @@ func prepareSandbox() error {
 	}
 	// A container that masks parts of /proc refuses this. Then only ps and the like are confused.
 	_ = unix.Mount("proc", "/proc", "proc", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "")
+	// Daemons get /dev/null in place of their files, and some, like babeld, delete those. A mount point cannot be deleted.
+	if err := unix.Mount(os.DevNull, os.DevNull, "", unix.MS_BIND, ""); err != nil {
+		return fmt.Errorf("mount on %s: %w", os.DevNull, err)
+	}
 	// Where the scheduler shares time by session, this one gets the priority that the user gave with nice.
 	if value := nice(); value != 0 {
 		_ = os.WriteFile("/proc/self/autogroup", fmt.Append(nil, value), 0)
