@@ -29,7 +29,9 @@ const (
 type Config struct {
 	Protocol   *proto.Spec
 	Interfaces []Interface
-	TUN        string
+	// Address is invalid unless the user gave one.
+	Address netip.Prefix
+	TUN     string
 	node.Settings
 
 	Announce, Import  []netip.Prefix
@@ -80,6 +82,8 @@ func (c *Config) CheckReload(next *Config) error {
 		key = "proto"
 	case !slices.Equal(c.InterfaceNames(), next.InterfaceNames()):
 		key = "iface"
+	case c.Address != next.Address:
+		key = "address"
 	case c.TUN != next.TUN:
 		key = "tun"
 	default:
@@ -93,6 +97,7 @@ func (o *options) check() (*Config, error) {
 	err := cmp.Or(
 		one(o, "proto", o.Proto, &c.Protocol, all.Find),
 		each(o, "iface", o.Iface, MaxInterfaces, &c.Interfaces, parseInterface),
+		one(o, "address", o.Address, &c.Address, parseAddress),
 		one(o, "tun", o.TUN, &c.TUN, parseTUN),
 		one(o, "forward", o.Forward, &c.Forward, node.ParseMode),
 		each(o, "announce", o.Announce, maxAnnounced, &c.Announce, parseAnnounced),
@@ -146,7 +151,7 @@ func (o *options) checkTogether(c *Config) error {
 	if len(c.Probes) > 0 && !c.Gateway {
 		return o.blame("gateway-probe", -1, errors.New("only a gateway probes its uplink: turn on gateway too"))
 	}
-	return nil
+	return o.blame("announce", -1, c.CheckMesh(c.Address))
 }
 
 // checkParams tries each pair alone, so that a wrong one is blamed on its own line.

@@ -56,7 +56,7 @@ func TestReferenceFile(t *testing.T) {
 	manual, _ := os.ReadFile("../../docs/configuration.md")
 	inDir(t, "shipped.toml", shipped, "etc/full.toml", full, "etc/mesh.key", key1)
 	same(t, load(t, "-config shipped.toml"), load(t, ""))
-	same(t, load(t, "-config etc/full.toml"), load(t, `-iface wlan0 -iface eth1,metric=0.5 -forward auto -announce 192.168.5.0/24
+	same(t, load(t, "-config etc/full.toml"), load(t, `-iface wlan0 -iface eth1,metric=0.5 -address 10.77.0.1/16 -forward auto -announce 192.168.5.0/24
 		-announce fd00:5::/64 -gateway -gateway-probe 192.0.2.1 -import 192.168.0.0/16 -import fd00::/8 -key-file etc/mesh.key
 		-gpsd 127.0.0.1:2947 -position 51.34,12.37 -metrics 127.0.0.1:9477 -set wait=5s -set flowlets=false`))
 	Flags().VisitAll(func(f *flag.Flag) {
@@ -155,7 +155,8 @@ func TestKeyFilePermissions(t *testing.T) {
 func TestWhatAReloadMayChange(t *testing.T) {
 	old := load(t, "-iface a")
 	for args, allowed := range map[string]bool{
-		"-iface a,metric=3 -paper -gateway": true, "-iface b": false, "-iface a -iface b": false, "-iface a -tun t": false, "-iface a -proto ara": false,
+		"-iface a,metric=3 -paper -gateway": true, "-iface b": false, "-iface a -iface b": false, "-iface a -tun t": false,
+		"-iface a -address 10.0.0.1/8": false, "-iface a -proto ara": false,
 	} {
 		if err := old.CheckReload(load(t, args)); (err == nil) != allowed {
 			t.Errorf("%s: %v", args, err)

@@ -21,6 +21,7 @@ const maxFile = 256 << 10
 type options struct {
 	Proto        string         `toml:"proto"`
 	Iface        []string       `toml:"iface"`
+	Address      string         `toml:"address"`
 	TUN          string         `toml:"tun"`
 	Forward      string         `toml:"forward"`
 	Paper        bool           `toml:"paper"`
@@ -61,6 +62,7 @@ func (o *options) flags() *flag.FlagSet {
 	}
 	fs.StringVar(&o.Proto, "proto", o.Proto, "routing protocol, by `NAME`: "+strings.Join(all.Names(), ", "))
 	list(&o.Iface, "iface", "mesh interface, as `NAME[,metric=N]`; the first with an IPv4 address gives the node's own")
+	fs.StringVar(&o.Address, "address", o.Address, "the node's IPv4 address and the mesh's prefix length, as `ADDRESS/LENGTH`; added to the first interface if missing")
 	fs.StringVar(&o.TUN, "tun", o.TUN, "`NAME` of the TUN device; %d stands for the first free number")
 	fs.StringVar(&o.Forward, "forward", o.Forward, "lane of local traffic, by `MODE`: auto, stamped or kernel (default auto; stamped for hpraam and with -paper)")
 	fs.Func("set", "protocol parameter, as `NAME=VALUE`; \"antrouted params\" lists them (repeatable)", o.flagSet.Add)

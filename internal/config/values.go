@@ -51,6 +51,20 @@ func parseTUN(name string) (string, error) {
 	return name, checkName(strings.Replace(name, "%d", "00", 1))
 }
 
+func parseAddress(text string) (netip.Prefix, error) {
+	if text == "" {
+		return netip.Prefix{}, nil
+	}
+	p, err := netip.ParsePrefix(text)
+	switch addr := p.Addr(); {
+	case err != nil || !addr.Is4() || !addr.IsGlobalUnicast() || p.Bits() < 8 || p.IsSingleIP():
+		return p, fmt.Errorf("%.64q is not an IPv4 address with a prefix length from 8 to 31: write one like 10.77.0.1/16", text)
+	case p.Bits() < 31 && (p == p.Masked() || !p.Contains(addr.Next())):
+		return p, fmt.Errorf("%s is the first or last address of its network: give a host's", p)
+	}
+	return p, nil
+}
+
 func parsePrefix(text string) (netip.Prefix, error) {
 	prefix, err := netip.ParsePrefix(text)
 	switch {

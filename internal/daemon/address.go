@@ -64,7 +64,7 @@ func (d *daemon) keepAddress() error {
 	if present && !id.added {
 		candidates = links[:id.home]
 	}
-	if home, other := firstAddress(candidates, id.address.Prefix); home >= 0 {
+	if home, other := firstAddress(candidates, id.address.Prefix); home >= 0 && !d.Config.Address.IsValid() {
 		d.report(slog.LevelWarn, "the mesh address has changed, starting afresh", "old", id.address.Prefix, "new", other.Prefix)
 		var err error
 		if id.added {
@@ -87,13 +87,28 @@ func (id *identity) remember(home iface.Link) {
 	}
 }
 
-func (d *daemon) chooseAddress(links []iface.Link) error {
-	home, address := firstAddress(links)
-	if home < 0 && links[0].Index == 0 {
-		return nil
+// wantedAddress returns the address that the node should have and its link's position. One that is to be added is Derived.
+func wantedAddress(links []iface.Link, given netip.Prefix) (int, iface.Address) {
+	if !given.IsValid() {
+		if home, address := firstAddress(links); home >= 0 {
+			return home, address
+		}
+		return 0, derive(links[0].MAC)
 	}
-	if home < 0 {
-		home, address = 0, derive(links[0].MAC)
+	for home, link := range links {
+		for _, a := range link.Addresses {
+			if a.Prefix == given {
+				return home, a
+			}
+		}
+	}
+	return 0, iface.Address{Prefix: given, Static: true, Derived: true}
+}
+
+func (d *daemon) chooseAddress(links []iface.Link) error {
+	home, address := wantedAddress(links, d.Config.Address)
+	if links[home].Index == 0 {
+		return nil
 	}
 	for _, link := range links {
 		for _, a := range link.Addresses {
@@ -105,9 +120,11 @@ func (d *daemon) chooseAddress(links []iface.Link) error {
 		}
 	}
 	if address.Derived {
-		if err := d.machine.AddAddress(links[0].Index, address); err != nil {
-			return fmt.Errorf("cannot give %s the address %s: %w", links[0].Name, address.Prefix, err)
+		if err := d.machine.AddAddress(links[home].Index, address); err != nil {
+			return fmt.Errorf("cannot give %s the address %s: %w", links[home].Name, address.Prefix, err)
 		}
+	}
+	if address.Derived && !d.Config.Address.IsValid() {
 		d.report(slog.LevelInfo, "the interface has no IPv4 address, derived one from its MAC", "interface", links[0].Name, "address", address.Prefix)
 	}
 	d.identity = identity{address: address, home: home, added: address.Derived}
@@ -141,7 +158,7 @@ func (d *daemon) restoreIPv6(home iface.Link) {
 	}
 }
 
-// dropAddress removes a derived address. One of the user's that was restored stays, as it was found.
+// dropAddress removes an address that was derived or came from -address. One of the user's that was restored stays, as it was found.
 func (d *daemon) dropAddress() error {
 	if id := d.identity; id.address.Derived {
 		return d.machine.DeleteAddress(d.links[id.home].link.Index, id.address.Prefix)

@@ -25,7 +25,7 @@ const (
 type audits struct {
 	due, tidy time.Duration
 	started   bool
-	// What the current pass has found. Once explained, a fault has had its log line.
+	// What the latest passes have found. Once explained, a fault has had its log line.
 	repaired  []string
 	explained bool
 	// failure is the error of the last pass, and logged the one that the user has been told.
@@ -83,7 +83,8 @@ func (d *daemon) auditIfDue() time.Duration {
 // audit does as much as it can, and returns the first error.
 func (d *daemon) audit() error {
 	a := &d.audits
-	a.due, a.repaired, a.explained = d.now+auditEvery, nil, false
+	a.due = d.now + auditEvery
+	defer d.tellRepairs(len(a.repaired))
 	survey, err := d.machine.Survey()
 	if err != nil {
 		return err
@@ -92,14 +93,26 @@ func (d *daemon) audit() error {
 	if d.identity.address.IsValid() {
 		err = cmp.Or(err, d.keepNode(survey))
 	}
-	if len(a.repaired) > 0 {
-		a.repairs++
-		if !a.explained {
-			d.Log.Log(slog.LevelWarn, "repaired what something else had changed", "what", strings.Join(slices.Compact(a.repaired), ", "))
-		}
-	}
 	a.started = true
 	return err
+}
+
+// tellRepairs logs the repairs once a pass adds none to the earlier ones, since a pass
+// may come in the middle of a fault and see only a part of it.
+func (d *daemon) tellRepairs(earlier int) {
+	const maxUntold = 16 // ends the wait where something keeps undoing the repairs
+	a := &d.audits
+	if n := len(a.repaired); n > earlier && n < maxUntold {
+		d.auditSoon()
+		return
+	}
+	if len(a.repaired) > 0 {
+		a.repairs++
+		if slices.Sort(a.repaired); !a.explained {
+			d.Log.Log(slog.LevelWarn, "repaired what something else had changed", "what", strings.Join(slices.Compact(a.repaired), ","))
+		}
+	}
+	a.repaired, a.explained = nil, false
 }
 
 // keepNode gives the node and the kernel the machine's present state.

@@ -44,7 +44,9 @@ func (d *daemon) checkMachine() error {
 		}
 		links = append(links, link)
 	}
-	if home, address := firstAddress(links); home >= 0 {
+	if d.Config.Address.IsValid() {
+		mesh = append(mesh, d.Config.Address)
+	} else if home, address := firstAddress(links); home >= 0 {
 		mesh = append(mesh, address.Prefix)
 	} else if links[0].Index != 0 {
 		for _, a := range links[0].Addresses {

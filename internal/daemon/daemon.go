@@ -122,11 +122,12 @@ func (d *daemon) close() (err error) {
 		d.flush()
 	}
 	if d.kernel != nil {
-		err = d.kernel.Close()
+		// The address goes while promote_secondaries still keeps it from taking others with it.
+		err = cmp.Or(d.dropAddress(), d.kernel.Close())
 	}
 	d.closeTUN()
 	if d.machine != nil {
-		err = cmp.Or(err, d.dropAddress(), d.lowerLinks())
+		err = cmp.Or(err, d.lowerLinks())
 		d.machine.Close()
 	}
 	for _, l := range d.links {

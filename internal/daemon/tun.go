@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"antrouted/internal/iface"
+	"antrouted/internal/kernelroute"
 )
 
 // tunnel is the TUN, and what the daemon last made of it.
@@ -59,7 +60,7 @@ func (d *daemon) keepTUN(survey *iface.Survey) (err error) {
 		err = cmp.Or(err, d.machine.DeleteAddress(link.Index, old.Addresses[0].Prefix))
 	}
 	if !link.Up {
-		err = cmp.Or(err, d.machine.SetUp(link.Index, true))
+		err = cmp.Or(err, kernelroute.Silence(link), d.machine.SetUp(link.Index, true))
 	}
 	link.Addresses = []iface.Address{own}
 	if d.tun.link = link; err != nil {

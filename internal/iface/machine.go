@@ -13,7 +13,7 @@ import (
 	"antrouted/internal/wire"
 )
 
-// addressLabel marks an address that the daemon made up, so that a later start knows it for a leftover.
+// addressLabel marks an address that the daemon added, so that a later start knows it for a leftover.
 const addressLabel = "antrouted"
 
 // Link is a network interface. The zero value stands for one that does not exist.
@@ -31,7 +31,7 @@ type Link struct {
 // Address is a unique-local, private or global address that is ready for use.
 type Address struct {
 	netip.Prefix
-	// Static addresses have no lifetime. Derived ones were made up by the daemon.
+	// Static addresses have no lifetime. Derived ones were added by the daemon, which removes them.
 	Static, Derived, Deprecated bool
 }
 

@@ -27,6 +27,8 @@ type sysctls struct {
 	want   map[setting]demand
 	// noted holds the records that this daemon wrote.
 	noted map[setting]int
+	// known holds the indexes of the interfaces in the last plan.
+	known map[int]bool
 }
 
 func newSysctls(handle *netlink.Handle) *sysctls {

@@ -49,7 +49,9 @@ func newRig(t *testing.T, sysctls ...string) *rig {
 
 func (r *rig) start(taken func(int) bool) {
 	r.tun, r.Kernel = must(iface.OpenTUN("ant0")), must(Open(0, taken))
-	nstest.Sysctl(r.T, "ipv6/conf/ant0/addr_gen_mode=1")
+	if err := Silence(iface.Link{Name: "ant0"}); err != nil {
+		r.Fatal(err)
+	}
 	nstest.IP(r.T, "link set ant0 up")
 	s := must(must(iface.OpenMachine()).Survey())
 	must(r.Apply(Plan{Address: netip.MustParsePrefix("10.0.0.1/8"), TUN: s.Named("ant0"), MTU: 1400, All: s.Links,
@@ -289,6 +291,32 @@ func TestIPv6ForwardingKeepsALearntDefaultRoute(t *testing.T) {
 		t.Errorf("accept_ra is not restored: %v", err)
 	}
 	r.shows("-6 route show default", "proto ra")
+}
+
+func TestLaterInterfacesKeepNothingOfOurs(t *testing.T) {
+	if !nstest.Enter(t) {
+		return
+	}
+	r := newRig(t, "ipv4/conf/all/rp_filter=2", "ipv4/conf/default/rp_filter=1")
+	resurvey := func() {
+		r.plan.All = must(must(iface.OpenMachine()).Survey()).Links
+		r.wantRepaired()
+	}
+	records := len(r.sysctls.noted)
+	nstest.Radio(t, "brief")
+	resurvey()
+	nstest.IP(t, "link del brief")
+	if resurvey(); len(r.sysctls.noted) != records {
+		t.Errorf("the journal has grown from %d to %d records", records, len(r.sysctls.noted))
+	}
+	nstest.Radio(t, "late")
+	resurvey()
+	if err := r.Close(); err != nil {
+		t.Error(err)
+	}
+	if ra, filter := nstest.Sysctl(t, "ipv6/conf/late/accept_ra"), nstest.Sysctl(t, "ipv4/conf/late/rp_filter"); ra != "1" || filter != "1" {
+		t.Errorf("accept_ra is %s and rp_filter %s", ra, filter)
+	}
 }
 
 // routerAdvertisement is from fe80::1 to all nodes, with a lifetime of 1,800 s.

@@ -85,6 +85,9 @@ func write(s setting, name string, value int) error {
 	return nil
 }
 
+// Silence keeps a TUN that is still down from making itself an IPv6 address and looking for routers.
+func Silence(tun iface.Link) error { return write(setting{addrGenMode, tun.Index}, tun.Name, 1) }
+
 // demand is the value that a setting must have.
 type demand struct {
 	name  string
@@ -101,7 +104,7 @@ func (k *Kernel) wantSysctls() map[setting]demand {
 		}
 	}
 	add(everyLink, map[knob]int{sendRedirects: 0, rpFilter: 0})
-	add(k.plan.TUN, map[knob]int{forwarding4: 1, sendRedirects: 0, acceptRedirects4: 0, rpFilter: 0, acceptLocal: 1, addrGenMode: 1})
+	add(k.plan.TUN, map[knob]int{forwarding4: 1, sendRedirects: 0, acceptRedirects4: 0, rpFilter: 0, acceptLocal: 1})
 	for _, link := range k.plan.Mesh {
 		add(link, map[knob]int{forwarding4: 1, sendRedirects: 0, acceptRedirects4: 0, rpFilter: 0, promoteSecondaries: 1})
 		if k.ipv6 {
@@ -121,6 +124,7 @@ func (k *Kernel) wantSysctls() map[setting]demand {
 func (k *Kernel) syncSysctls() (tampered bool, err error) {
 	t, want := k.sysctls, k.wantSysctls()
 	links := append(slices.Clone(k.plan.All), newLinks)
+	err = t.follow(k.plan.All, k.plan.TUN.Index)
 	for s := range t.want {
 		if _, still := want[s]; !still {
 			err = cmp.Or(err, t.release(s))
@@ -166,6 +170,33 @@ func (t *sysctls) shield(changed knob, old int, links []iface.Link, want map[set
 			if value, _ := read(ra, link.Name); value == 1 {
 				err = cmp.Or(err, t.note(ra, 1), write(ra, link.Name, 2))
 			}
+		}
+	}
+	return err
+}
+
+// follow keeps the journal in step with the interfaces. It forgets those that are gone, and
+// records for a new one the value that it would have inherited, had shield not changed "default".
+func (t *sysctls) follow(links []iface.Link, tun int) (err error) {
+	known := t.known
+	t.known = map[int]bool{}
+	for _, link := range links {
+		t.known[link.Index] = true
+		for _, knob := range []knob{rpFilter, acceptRA} {
+			s, template := setting{knob, link.Index}, setting{knob, newLinks.Index}
+			original, changed := t.noted[template]
+			if !changed || known[link.Index] || link.Index == tun {
+				continue
+			}
+			own, missing := read(s, link.Name)
+			if inherited, _ := read(template, newLinks.Name); missing == nil && own == inherited {
+				err = cmp.Or(err, t.note(s, original))
+			}
+		}
+	}
+	for s := range t.noted {
+		if !t.known[s.link] {
+			err = cmp.Or(err, t.release(s))
 		}
 	}
 	return err

@@ -139,14 +139,35 @@ func TestADerivedAddressOutlivesNoDaemon(t *testing.T) {
 	nstest.WantState(t, before)
 }
 
+func TestAGivenAddressWinsAndIsRemoved(t *testing.T) {
+	if !nstest.Enter(t) {
+		return
+	}
+	nstest.Radio(t, "wlan0", "192.0.2.1/24")
+	before := nstest.State(t)
+	for address, source := range map[string]string{"10.77.0.1/16": "10.77.0.1", "192.0.2.1/24": "192.0.2.1"} {
+		p := spawn(t, "-iface wlan0 -address "+address)
+		p.logged("routing")
+		nstest.IP(t, "addr del "+address+" dev wlan0")
+		p.logged("address")
+		p.catches(source+"0", source)
+		contains(t, nstest.IP(t, "addr show ant0"), source+"/32")
+		if got := nstest.IP(t, "-6 addr show ant0"); got != "" {
+			t.Error("the TUN has made itself an address:", got)
+		}
+		p.stop()
+		nstest.WantState(t, before)
+	}
+}
+
 func TestEachFaultIsRepairedWithOneLine(t *testing.T) {
 	for _, c := range []struct{ name, fault, line string }{
 		{"down", "link set wlan0 down", "interface is down"},
-		{"flushed", "addr flush dev wlan0", "what=address"},
+		{"flushed", "addr flush dev wlan0", "address"},
 		{"small", "link set wlan0 mtu 576", "MTU"},
 		{"mac", "link set wlan0 address 02:00:00:00:00:42", "interface has changed"},
-		{"rules", "rule del pref 32001", "what=rules"},
-		{"routes", "route flush table 16502", "what=routes"},
+		{"rules", "rule del pref 32001", "rules"},
+		{"routes", "route flush table 16502", "routes"},
 		{"tun-down", "link set ant0 down", "TUN"},
 		{"tun-flushed", "addr flush dev ant0", "TUN"},
 		{"tun-mtu", "link set ant0 mtu 1000", "TUN"},
@@ -195,7 +216,7 @@ func TestTheInterfaceComesAndChanges(t *testing.T) {
 	nstest.IP(t, "link del mesh0")
 	p.logged("does not exist")
 	change(func() { nstest.Radio(t, "wlan0") })
-	p.logged("has appeared", "what=address")
+	p.logged("has appeared", "address")
 
 	nstest.IP(t, "addr add 10.77.0.2/16 dev wlan0")
 	p.logged("address has changed", "routing")
