@@ -29,10 +29,11 @@ type sysctls struct {
 	noted map[setting]int
 	// known holds the indexes of the interfaces in the last plan.
 	known map[int]bool
+	files map[setting]int
 }
 
 func newSysctls(handle *netlink.Handle) *sysctls {
-	return &sysctls{handle: handle, noted: map[setting]int{}}
+	return &sysctls{handle: handle, noted: map[setting]int{}, files: map[setting]int{}}
 }
 
 func record(s setting, value int) *netlink.Route {

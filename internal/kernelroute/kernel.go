@@ -83,6 +83,7 @@ func Open(slot int, taken func(slot int) bool) (*Kernel, error) {
 // Close removes all that is ours and restores the sysctls.
 func (k *Kernel) Close() error {
 	defer k.handle.Close()
+	k.sysctls.closeFiles()
 	return k.clear()
 }
 

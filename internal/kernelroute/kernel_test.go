@@ -195,6 +195,9 @@ func TestRepairs(t *testing.T) {
 		r.wantRepaired(want...)
 		nstest.WantState(t, good)
 	}
+	if !r.Tidy() {
+		t.Error("saw a change that nobody made")
+	}
 	if nstest.Sysctl(t, "ipv4/conf/wlan0/send_redirects=1"); r.Tidy() {
 		t.Error("overlooked a changed sysctl")
 	}

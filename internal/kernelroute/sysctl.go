@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"antrouted/internal/iface"
 )
 
@@ -124,6 +126,7 @@ func (k *Kernel) wantSysctls() map[setting]demand {
 func (k *Kernel) syncSysctls() (tampered bool, err error) {
 	t, want := k.sysctls, k.wantSysctls()
 	links := append(slices.Clone(k.plan.All), newLinks)
+	t.closeFiles()
 	err = t.follow(k.plan.All, k.plan.TUN.Index)
 	for s := range t.want {
 		if _, still := want[s]; !still {
@@ -202,11 +205,29 @@ func (t *sysctls) follow(links []iface.Link, tun int) (err error) {
 	return err
 }
 
+// intact keeps its files open until the next Apply, since opening them is most of an idle daemon's work.
 func (t *sysctls) intact() bool {
+	var buffer [16]byte
 	for s, d := range t.want {
-		if value, err := read(s, d.name); err == nil && value != d.value {
+		fd, open := t.files[s]
+		if !open {
+			var err error
+			if fd, err = unix.Open(s.path(d.name), unix.O_RDONLY|unix.O_CLOEXEC, 0); err != nil {
+				continue
+			}
+			t.files[s] = fd
+		}
+		// An error means that the interface is gone or renamed, of which an event tells.
+		if n, err := unix.Pread(fd, buffer[:], 0); err == nil && strings.TrimSpace(string(buffer[:n])) != strconv.Itoa(d.value) {
 			return false
 		}
 	}
 	return true
+}
+
+func (t *sysctls) closeFiles() {
+	for _, fd := range t.files {
+		_ = unix.Close(fd)
+	}
+	clear(t.files)
 }
