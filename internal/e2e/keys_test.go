@@ -22,6 +22,10 @@ func frameDrops(n *meshtest.Node) (sum uint64) {
 	return sum
 }
 
+func isNeighbor(of, n *meshtest.Node) bool {
+	return slices.ContainsFunc(of.Neighbors(), func(i node.NeighborInfo) bool { return i.MAC == n.Radio.MAC })
+}
+
 // ignores waits until n names a neighbour as a stranger, and checks that it has learnt nothing from it.
 func ignores(m *meshtest.Mesh, n, stranger *meshtest.Node, differs string) {
 	m.Eventually(fmt.Sprintf("%s reports %s's other %s", n.Name, stranger.Name, differs), func() error {
@@ -31,8 +35,7 @@ func ignores(m *meshtest.Mesh, n, stranger *meshtest.Node, differs string) {
 			return s.ID.Addr() == stranger.Addr() && s.Differs == differs
 		}), "it reports %+v", strangers)
 	})
-	m.Must(unless(!slices.ContainsFunc(n.Neighbors(), func(i node.NeighborInfo) bool { return i.MAC == stranger.Radio.MAC }),
-		"%s is %s's neighbour", stranger.Name, n.Name))
+	m.Must(unless(!isNeighbor(n, stranger), "%s is %s's neighbour", stranger.Name, n.Name))
 }
 
 func TestSharedKey(t *testing.T) {
@@ -113,5 +116,5 @@ func testReplay(m *meshtest.Mesh, a, b *meshtest.Node) {
 		})
 		m.Must(unless(b.Status().Counters.Delivered == delivered, "b delivered a replayed packet"))
 	}
-	m.Must(unless(!knows(b, only(a.Addr())), "b learnt a route from the recording"))
+	m.Must(unless(!isNeighbor(b, a), "b took the recording for a neighbour"))
 }

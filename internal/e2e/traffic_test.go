@@ -118,11 +118,10 @@ func TestTCPSurvivesChangesOfLane(t *testing.T) {
 		}{{node.Kernel, 30 * time.Millisecond}, {node.Stamped, 2 * time.Second}, {node.Kernel, 30 * time.Millisecond}} {
 			stream.SetPause(phase.pause)
 			m.Eventually("a takes the "+string(phase.lane)+" lane", func() error {
-				return unless(slices.ContainsFunc(a.Routes(), func(r node.RouteInfo) bool {
-					return r.Prefix == only(d.Addr()) && r.Lane == phase.lane
-				}), "it does not")
+				time.Sleep(300 * time.Millisecond) // or the probes themselves would be heavy traffic
+				path, err := a.Send(meshtest.Probe{To: d.Addr()})
+				return errors.Join(err, unless(path.All(phase.lane == node.Stamped), "the path was %v", path))
 			})
-			cross(m, a.Host, d.Addr(), phase.lane)
 			stream.Await(2)
 		}
 	})
