@@ -162,7 +162,7 @@ func (s *show) stream(ctx context.Context) error {
 	s.heading("a sends %d packets a second", lightRate)
 	sent := s.traffic.send(ctx, 2*lightRate, lightRate, nil)
 	if ctx.Err() != nil {
-		return nil
+		return ctx.Err()
 	}
 	say("%d of %d arrived, typically in %s.", sent.arrived(), len(sent), roughly(sent.medianDelay()))
 	sent.printWays()
@@ -183,7 +183,7 @@ func (s *show) breakPath(ctx context.Context) error {
 		fmt.Printf(demoRing+"\n", upper, lower)
 	})
 	if ctx.Err() != nil {
-		return nil
+		return ctx.Err()
 	}
 	if sent[len(sent)-lightRate:].arrived() == 0 {
 		return errors.New("the mesh did not repair its route, which should not happen on an idle machine")
@@ -197,7 +197,7 @@ func (s *show) hurry(ctx context.Context) error {
 	s.heading("a sends %d packets a second", heavyRate)
 	sent := s.traffic.send(ctx, 3*heavyRate, heavyRate, nil)
 	if ctx.Err() != nil {
-		return nil
+		return ctx.Err()
 	}
 	plain := sent.count(func(p packet) bool { return p.plain })
 	say("%d of %d arrived.", sent.arrived(), len(sent))

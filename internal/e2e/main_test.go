@@ -104,7 +104,7 @@ func refused(m *meshtest.Mesh, from *meshtest.Host, p meshtest.Probe, want ...sy
 
 // unreachable waits for the error that ends a discovery of an address that nobody has.
 func unreachable(m *meshtest.Mesh, from *meshtest.Host, to netip.Addr) {
-	refused(m, from, meshtest.Probe{To: to, Wait: 15 * time.Second}, syscall.EHOSTUNREACH, syscall.ENETUNREACH)
+	_ = refused(m, from, meshtest.Probe{To: to, Wait: 15 * time.Second}, syscall.EHOSTUNREACH, syscall.ENETUNREACH)
 }
 
 // traces checks that each relay in turn answers a packet whose TTL ends there, as traceroute expects.

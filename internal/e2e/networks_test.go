@@ -101,7 +101,7 @@ func TestOwnNetworksAndTheImportFilter(t *testing.T) {
 				t.Error("picky reaches a network outside its filter")
 			}
 		})
-		m.Step("own network", func(t *testing.T) {
+		m.Step("own network", func(*testing.T) {
 			cross(m, home.Host, other.host[0], s.lane)
 			cross(m, home.Host, c.Addr(), s.lane)
 			staysOffTheAir(m, home, private.host[0])

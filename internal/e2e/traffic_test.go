@@ -59,7 +59,7 @@ func testTraffic(m *meshtest.Mesh, lane node.Mode) {
 			return errors.Join(err, unless(slices.Equal(path, want), "the path was %v", path))
 		})
 	})
-	m.Step("UDP", func(t *testing.T) {
+	m.Step("UDP", func(*testing.T) {
 		there, back := a.Flow(d.Host, d.Addr()), d.Flow(a.Host, a.Addr())
 		there.AwaitSteady()
 		back.AwaitSteady()

@@ -20,7 +20,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Daemon, as the first word of a command, stands for the antrouted built into this program.
+// Daemon is the first word of a command that runs the antrouted built into this program.
 const Daemon = "antrouted"
 
 const (
