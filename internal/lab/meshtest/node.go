@@ -135,8 +135,13 @@ func (n *Node) describe() string {
 	var neighbors []node.NeighborInfo
 	// A node with no daemon shows empty tables.
 	_, _, _ = n.Radio.Query(control.AskStatus, &status), n.Radio.Query(control.AskRoutes, &routes), n.Radio.Query(control.AskNeighbors, &neighbors)
-	return fmt.Sprintf("node %s %v %q\ncounters: %+v\nneighbors: %+v\nroutes: %+v\n%s", n.Name, n.Radio.Addresses, n.flags,
-		status.Counters, neighbors, routes[:min(len(routes), lastLines)], strings.Join(log[max(0, len(log)-lastLines):], "\n"))
+	var kernel []string
+	installed, _ := n.KernelRoutes()
+	for _, r := range installed[:min(len(installed), 3*lastLines)] {
+		kernel = append(kernel, fmt.Sprintf("%v table %d type %d via %v dev %d", r.Dst, r.Table, r.Type, r.Gw, r.LinkIndex))
+	}
+	return fmt.Sprintf("node %s %v %q\nkernel: %s\ncounters: %+v\nneighbors: %+v\nroutes: %+v\n%s", n.Name, n.Radio.Addresses, n.flags,
+		strings.Join(kernel, "; "), status.Counters, neighbors, routes[:min(len(routes), lastLines)], strings.Join(log[max(0, len(log)-lastLines):], "\n"))
 }
 
 // Unless returns nil if ok, and otherwise the error that the rest describes.
