@@ -95,6 +95,9 @@ func (l *Link) hear() {
 	if l.failed != nil && l.heard >= l.retestAt && l.out.backlog() == 0 {
 		l.retestAt = l.heard + l.retest
 		l.retest = min(2*l.retest, longestRetest)
+		// The MTU may have fallen since, and a ping that cannot be sent would fail for ever.
+		_, room := l.table.upper.Begin(l.Iface, l.MAC)
+		l.failed.size = min(l.failed.size, room-wire.MessageOverhead)
 		l.Send(Parcel{Kind: wire.KindPing, Body: make([]byte, l.failed.size)})
 	}
 }

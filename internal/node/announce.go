@@ -33,7 +33,6 @@ var (
 
 // announcer floods this node's announcements and relays those of others.
 type announcer struct {
-	policy             prefix.Policy
 	nonce              uint32
 	seq                uint16
 	timer              *clock.Timer
@@ -52,7 +51,6 @@ type announcementKey struct {
 
 func (n *Node) initAnnouncer() {
 	a := &n.networks.announcer
-	a.policy.Mesh = n.config.Address.Masked()
 	a.nonce = max(n.rand.Uint32(), 1)
 	a.seen = table.New[announcementKey, struct{}](2 * proto.MaxNodes)
 	a.timer = n.clock.NewTimer(n.refresh)
@@ -105,9 +103,6 @@ func (n *Node) ownAnnouncement(a prefix.Announcement) []byte {
 
 func (n *Node) withdraw() {
 	nw := &n.networks
-	for nw.seeking.Len() > 0 {
-		n.count(nw.seeking.Pop().packet, reasonStopped)
-	}
 	if len(nw.own) > 0 {
 		nw.own = nil
 		n.announce(prefix.Announcement{})
@@ -147,31 +142,48 @@ func (n *Node) receiveAnnouncement(l *link.Link, m wire.Message) error {
 		n.meetRival(a)
 		return nil
 	}
-	withdrawal := nw.table.Has(a.Origin) && len(a.Prefixes) == 0
-	news := !nw.table.Has(a.Origin) && len(a.Prefixes) > 0
+	for _, p := range a.Prefixes {
+		n.checkAddress(p, a.Origin)
+	}
+	had := nw.table.Has(a.Origin)
 	if !nw.table.Learn(now, a) {
 		n.counters.FrameDrops[reasonTableFull]++
 	}
-	switch {
+	switch news := nw.table.Has(a.Origin) != had; {
 	case m.Numbered && !news: // shared with this node alone
-	case withdrawal || news || a.Wanted.IsValid() || a.Rival != 0 || a.Refresh > 0 && a.Refresh < addressRefresh:
+	case news || a.Wanted.IsValid() || a.Rival != 0 || a.Refresh > 0 && a.Refresh < addressRefresh:
 		n.relay(&n.floods.urgent, n.params.floodJitter, wire.KindAnnouncement, a.Encode())
 	default:
 		n.relay(&n.floods.lazy, lazyJitter, wire.KindAnnouncement, a.Encode())
 	}
+	n.answerQuestion(a)
+	return nil
+}
+
+// answerQuestion announces the node if it holds the address that a asks for.
+func (n *Node) answerQuestion(a prefix.Announcement) {
+	nw := &n.networks
 	// The answer names the address too, which makes it urgent; its own prefixes tell it from a question.
 	holdsWanted := func(p netip.Prefix) bool { return p.Bits() > 0 && p.Contains(a.Wanted) }
-	if slices.ContainsFunc(nw.own, holdsWanted) && !slices.ContainsFunc(a.Prefixes, holdsWanted) && nw.answers.Take(now, answerRate) {
+	if slices.ContainsFunc(nw.own, holdsWanted) && !slices.ContainsFunc(a.Prefixes, holdsWanted) && nw.answers.Take(n.clock.Now(), answerRate) {
 		n.announce(prefix.Announcement{Wanted: a.Wanted})
 	}
-	return nil
+}
+
+// checkAddress reports whether a prefix that another node announces is an IPv6 address of this one.
+func (n *Node) checkAddress(p netip.Prefix, origin wire.ID) (duplicate bool) {
+	if duplicate = p.IsSingleIP() && slices.Contains(n.networks.addresses, p.Addr()); duplicate {
+		n.reportTwin("address", p.Addr(), "node", origin)
+	}
+	return duplicate
 }
 
 // meetRival handles an announcement with this node's id and another nonce. It may be an echo from
 // before a restart, so it counts as a duplicate address only once it quotes this node's nonce.
+// An answer to a third node gets none, or three with one id would answer each other until their rate limits ran out.
 func (n *Node) meetRival(a prefix.Announcement) {
 	nw := &n.networks
-	if (a.Rival != nw.nonce || n.reportTwin("address", n.id)) && nw.answers.Take(n.clock.Now(), answerRate) {
+	if (a.Rival == 0 || a.Rival == nw.nonce && n.reportTwin("address", n.id)) && nw.answers.Take(n.clock.Now(), answerRate) {
 		n.announce(prefix.Announcement{Rival: a.Nonce})
 	}
 }

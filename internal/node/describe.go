@@ -19,11 +19,13 @@ func (n *Node) Status() Status {
 		Strangers: []Stranger{}, DuplicateAddress: now < n.strangers.twinUntil, Waiting: n.waiting.packets(),
 		ProtocolEntries: n.protocol.Entries(), Counters: n.counters}
 	for _, stranger := range n.strangers.known.All() {
-		s.Strangers = append(s.Strangers, *stranger)
+		if !stranger.mended {
+			s.Strangers = append(s.Strangers, stranger.Stranger)
+		}
 	}
 	s.Entries = s.ProtocolEntries + n.clock.Pending() + len(n.links.All()) + n.auth.Len() + len(n.packets.order) +
 		n.packets.numbers.Len() + n.packets.streams.Len() + n.flowlets.Len() + n.floods.origins.Len() + n.floods.neighbors.Len() +
-		n.waiting.reached.searches.Len() + n.waiting.strange.searches.Len() + n.fib.routes.Len() + n.networks.entries() + len(s.Strangers)
+		n.waiting.reached.searches.Len() + n.waiting.strange.searches.Len() + n.fib.routes.Len() + n.networks.entries() + n.strangers.known.Len()
 	c := &s.Counters
 	c.Retransmissions, c.LinkFailures = n.links.Retransmissions, n.links.Failures
 	c.Drops, c.FrameDrops, c.Events = maps.Clone(c.Drops), maps.Clone(c.FrameDrops), maps.Clone(c.Events)

@@ -205,6 +205,9 @@ func (n *Node) review(r *route) {
 			f.wanted = append(f.wanted, NextHop{Via: c.via, Interface: l.Iface, MAC: l.MAC, Weight: int(weight)})
 		}
 	}
+	if len(f.wanted) > 0 {
+		n.markReached(r.owner)
+	}
 	n.install(r, f.wanted)
 	r.raiseLabel()
 }

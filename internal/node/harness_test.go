@@ -136,6 +136,9 @@ func (s *station) Transmit(iface int, frame []byte) {
 	if s.bench.tap != nil {
 		s.bench.tap(frame)
 	}
+	if len(frame) > wire.EthernetLen+s.config.Interfaces[iface].MTU {
+		return
+	}
 	for _, p := range s.bench.wires[port{s, iface}] {
 		if to := wire.MAC(frame); to == wire.BroadcastMAC || to == p.config.Interfaces[p.iface].MAC {
 			s.bench.clock.After(100*time.Microsecond, func() { p.do(func(now time.Duration) { p.Receive(now, p.iface, frame) }) })

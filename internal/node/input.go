@@ -101,7 +101,9 @@ func (n *Node) admit(iface int, raw []byte, frame *wire.Frame, parseErr error) p
 		n.meetTwin(iface, frame.From)
 		return reasonOwnID
 	}
-	n.strangers.known.Delete(station{iface, frame.From})
+	if s := n.strangers.known.Get(station{iface, frame.From}); s != nil {
+		s.mended = true
+	}
 	return ""
 }
 

@@ -115,3 +115,90 @@ func TestIPv6StaysStampedThroughARelayWhoseKernelHasNone(t *testing.T) {
 		t.Errorf("next hops %v", r.NextHops)
 	}
 }
+
+// A neighbour that missed the withdrawal still sends the prefix here, and the shorter one may lead back to it.
+func TestAWithdrawnPrefixDoesNotFallToAShorterOneAtOnce(t *testing.T) {
+	lan, inner := node.Networks{Announce: prefixes("192.168.4.0/24")}, node.Networks{Announce: prefixes("192.168.4.0/25")}
+	type step struct {
+		node  int
+		offer node.Networks
+	}
+	for name, steps := range map[string][]step{
+		"by another node":        {{0, gateway}, {2, lan}, {2, node.Networks{}}},
+		"by this node":           {{0, gateway}, {1, lan}, {1, node.Networks{}}},
+		"around a longer one":    {{0, gateway}, {3, inner}, {2, lan}, {2, node.Networks{}}},
+		"before the shorter one": {{2, lan}, {2, node.Networks{}}, {0, gateway}},
+	} {
+		b, s := line(t, 4, nil)
+		for _, step := range steps {
+			s[step.node].offer(step.offer)
+			b.run(time.Second)
+		}
+		if r, ok := s[1].route("192.168.4.0/24"); !ok || len(r.NextHops) > 0 {
+			t.Errorf("%s: routes %v", name, s[1].routes)
+		}
+		b.run(20 * time.Second)
+		if _, ok := s[1].route("192.168.4.0/24"); ok {
+			t.Errorf("%s: the route stays", name)
+		}
+	}
+}
+
+func TestANetworkThatIsNoLongerAnnouncedStaysLocal(t *testing.T) {
+	for _, override := range []bool{false, true} {
+		b, s := line(t, 2, nil)
+		lan := prefixes("192.168.4.0/24")
+		s[0].offer(gateway)
+		s[1].offer(node.Networks{Announce: lan, Local: lan, Override: override})
+		b.run(time.Second)
+		s[1].offer(node.Networks{Local: lan, Override: override})
+		if _, ok := s[1].route("192.168.4.0/24"); ok {
+			t.Errorf("override %v: the network is displaced", override)
+		}
+	}
+}
+
+func TestAWithdrawalThatOvertakesARefreshHolds(t *testing.T) {
+	b, s := line(t, 6, nil)
+	s[0].offer(addresses("fd00::1"))
+	b.run(10 * time.Second)
+	refreshed := false
+	for b.tap = func([]byte) { refreshed = true }; !refreshed; {
+		b.run(time.Millisecond)
+	}
+	s[0].Stop(s[0].now())
+	s[0].powerOff()
+	b.run(3 * time.Second)
+	for i, s := range s[1:] {
+		if len(s.routes) > 0 {
+			t.Errorf("node %d has %v", i+2, s.routes)
+		}
+	}
+}
+
+func TestRestartsDoNotKeepADeadNodesPrefixAlive(t *testing.T) {
+	b, s := line(t, 3, nil)
+	s[0].offer(addresses("fd00::1"))
+	b.run(5 * time.Second)
+	s[0].powerOff()
+	for i := range 6 {
+		b.run(30 * time.Second)
+		s[1+i%2].boot()
+	}
+	if b.run(time.Second); len(s[1].routes)+len(s[2].routes) > 0 {
+		t.Errorf("routes %v and %v", s[1].routes, s[2].routes)
+	}
+}
+
+func TestAFlappingGatewayIsLoggedSparingly(t *testing.T) {
+	b, s := line(t, 2, nil)
+	for range 200 {
+		for _, offer := range []node.Networks{gateway, {}} {
+			s[0].offer(offer)
+			b.run(25 * time.Millisecond)
+		}
+	}
+	if lines := len(s[1].log); lines == 0 || lines > 20 {
+		t.Errorf("%d lines in 10 s", lines)
+	}
+}

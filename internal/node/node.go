@@ -197,5 +197,6 @@ func (n *Node) Signal(iface int, mac wire.MAC, dBm int) {
 func (n *Node) Stop(now time.Duration) {
 	n.clock.Set(now)
 	n.withdraw()
+	n.dropSeekers()
 	n.dropHeld()
 }

@@ -74,26 +74,18 @@ func (n *Node) receivePacket(from wire.ID, body []byte) error {
 	}
 	p := n.hold(&header)
 	p.Cause, p.From = proto.Received, from
-	if p.Dest != n.id && !p.IsProbe() {
-		n.relayChecks(p)
+	if p.Dest != n.id && !p.IsProbe() && !p.Returned && !ippacket.DecrementTTL(p.Payload) {
+		n.reject(p, reasonTTL, ippacket.TimeExceeded)
 	}
 	n.calls.Push(call{packet: p})
 	return nil
 }
 
-// relayChecks does what an IP router does. A packet that fails goes on as a probe,
+// reject drops a packet's payload as an IP router would. The rest goes on as a probe,
 // so that a protocol which acknowledges from end to end does not send it again.
-func (n *Node) relayChecks(p *proto.Packet) {
-	switch {
-	case len(p.Payload) > n.MTU():
-		n.count(p.Payload, reasonTooBig)
-		n.complain(p.Payload, ippacket.TooBig(n.MTU()))
-	case !p.Returned && !ippacket.DecrementTTL(p.Payload):
-		n.count(p.Payload, reasonTTL)
-		n.complain(p.Payload, ippacket.TimeExceeded)
-	default:
-		return
-	}
+func (n *Node) reject(p *proto.Packet, why proto.Reason, problem ippacket.Problem) {
+	n.count(p.Payload, why)
+	n.complain(p.Payload, problem)
 	p.Payload = p.Payload[:0]
 }
 
@@ -101,6 +93,10 @@ func (n *Node) forward(p *proto.Packet, to wire.ID) {
 	if p.Hops >= maxTravel {
 		n.drop(p, reasonHopLimit)
 		return
+	}
+	// It came over a link with a higher MTU, or the MTU fell while it was here.
+	if mtu := n.MTU(); len(p.Payload) > mtu {
+		n.reject(p, reasonTooBig, ippacket.TooBig(mtu))
 	}
 	p.Hops++
 	switch l := n.links.Best(to); {
@@ -134,6 +130,7 @@ func (n *Node) deliver(p *proto.Packet) {
 	case p.IsProbe():
 	case n.firstArrival(p):
 		n.counters.Delivered++
+		n.markReached(p.Origin)
 		n.driver.Deliver(p.Payload, int(p.Hops))
 	default:
 		n.count(p.Payload, proto.Duplicate)

@@ -98,6 +98,24 @@ func TestTheCheaperOfTwoInterfacesCarriesTrafficUntilItGoesDown(t *testing.T) {
 	}
 }
 
+func TestALinkSurvivesALowerMTU(t *testing.T) {
+	b, s := line(t, 2, nil)
+	s[0].reaches(s[1], "10.0.0.1", "10.0.0.2", time.Second)
+	b.cut(port{s[0], 0}, port{s[1], 0})
+	s[0].send(datagram("10.0.0.1", "10.0.0.2", 1400))
+	b.run(500 * time.Millisecond)
+	s[0].config.Interfaces[0].MTU = 1300
+	s[0].do(func(now time.Duration) { s[0].SetInterface(now, 0, s[0].config.Interfaces[0]) })
+	b.join(port{s[0], 0}, port{s[1], 0})
+	b.run(2 * time.Second)
+	if drops := s[0].Status().Counters.Drops; drops["too_big"] != 1 {
+		t.Errorf("the packet that no longer fits: drops %v", drops)
+	}
+	if !s[0].reaches(s[1], "10.0.0.1", "10.0.0.2", time.Second) {
+		t.Errorf("neighbours %+v", s[0].Neighbors())
+	}
+}
+
 func FuzzReceive(f *testing.F) {
 	b, s := line(f, 3, nil)
 	b.tap = func(frame []byte) {

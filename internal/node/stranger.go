@@ -2,6 +2,7 @@ package node
 
 import (
 	"log/slog"
+	"slices"
 	"time"
 
 	"antrouted/internal/clock"
@@ -20,10 +21,18 @@ var beaconRate = clock.Rate{PerSecond: 1, Burst: 4}
 
 // strangers remembers the nodes that are heard and cannot be worked with.
 type strangers struct {
-	known  *table.Table[station, Stranger]
+	known  *table.Table[station, stranger]
 	beacon clock.Bucket
 	// twinUntil is the instant until which another node counts as having an address of this one.
 	twinUntil time.Duration
+}
+
+type stranger struct {
+	Stranger
+	// mended says that its latest frame was in order. It is still remembered, or
+	// a station that sent both kinds by turns would be reported again and again.
+	mended   bool
+	reported []string
 }
 
 type station struct {
@@ -31,7 +40,7 @@ type station struct {
 	mac   wire.MAC
 }
 
-func (n *Node) initStrangers() { n.strangers.known = table.New[station, Stranger](maxStrangers) }
+func (n *Node) initStrangers() { n.strangers.known = table.New[station, stranger](maxStrangers) }
 
 var remedies = map[string]string{
 	"protocol": "run the same -proto on every node",
@@ -45,12 +54,15 @@ func (n *Node) meetStranger(iface int, frame *wire.Frame, differs string) proto.
 		return reasonStranger
 	}
 	s, created := known.Touch(key, n.clock.Now())
-	*s = Stranger{ID: frame.Sender, MAC: frame.From, Interface: n.config.Interfaces[iface].Name, Differs: differs, Protocol: frame.Protocol}
-	if created {
+	news := created || s.mended
+	s.mended = false
+	s.Stranger = Stranger{ID: frame.Sender, MAC: frame.From, Interface: n.config.Interfaces[iface].Name, Differs: differs, Protocol: frame.Protocol}
+	if !slices.Contains(s.reported, differs) {
+		s.reported = append(s.reported, differs)
 		n.driver.Log(slog.LevelWarn, "ignoring a neighbour with another "+differs, "id", s.ID, "mac", s.MAC, "interface", s.Interface, "remedy", remedies[differs])
 	}
 	// A stranger that has just started may be alone in knowing nothing of this node.
-	if created || isGreeting(frame) {
+	if news || isGreeting(frame) {
 		n.beacon(iface)
 	}
 	return reasonStranger

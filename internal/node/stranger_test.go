@@ -1,6 +1,7 @@
 package node_test
 
 import (
+	"fmt"
 	"net/netip"
 	"reflect"
 	"testing"
@@ -8,6 +9,7 @@ import (
 
 	"antrouted/internal/node"
 	"antrouted/internal/proto/ara"
+	"antrouted/internal/wire"
 )
 
 func TestAStrangerIsReportedOnceOnBothSidesAndChangesNothing(t *testing.T) {
@@ -99,7 +101,10 @@ func TestADuplicateIPv6AddressIsReportedOnBothNodes(t *testing.T) {
 	b, s := line(t, 3, nil)
 	s[0].offer(addresses("fd00::1"))
 	s[2].offer(addresses("fd00::1"))
-	if b.run(time.Minute); s[0].logged("duplicate address") != 1 || s[2].logged("duplicate address") != 1 || len(s[1].log) > 0 {
+	if b.run(time.Hour); !s[0].Status().DuplicateAddress {
+		t.Error("the status no longer shows it")
+	}
+	if s[0].logged("duplicate address") != 1 || s[2].logged("duplicate address") != 1 || len(s[1].log) > 0 {
 		t.Errorf("logs %q, %q, %q", s[0].log, s[1].log, s[2].log)
 	}
 }
@@ -114,5 +119,59 @@ func TestARestartIsNoDuplicateAddress(t *testing.T) {
 	}
 	if len(s[0].log) > 0 {
 		t.Errorf("log %q", s[0].log)
+	}
+}
+
+func TestAStationThatIsAStrangerByTurnsIsReportedOnceForEachDifference(t *testing.T) {
+	_, s := line(t, 2, nil)
+	hear := func(protocol uint8, sealed bool) {
+		header := wire.Header{To: wire.BroadcastMAC, From: wire.MAC{2, 0}, Protocol: protocol, Sealed: sealed, Sender: 0x0a000001}
+		s[1].Receive(0, 0, wire.Finish(wire.Begin(nil, header)))
+	}
+	for range 10 {
+		hear(99, false)
+		hear(ara.Spec.Code, true)
+		hear(ara.Spec.Code, false)
+	}
+	if s[1].logged("another protocol") != 1 || s[1].logged("another key") != 1 || len(s[1].Status().Strangers) > 0 {
+		t.Errorf("log %q, strangers %v", s[1].log, s[1].Status().Strangers)
+	}
+}
+
+func TestThreeNodesWithOneAddressReportItAndFallSilent(t *testing.T) {
+	b, s := line(t, 7, func(i int, s *station) {
+		if i%3 == 0 {
+			s.config.Address = netip.MustParsePrefix("10.0.0.1/16")
+		}
+	})
+	// A ring, so that each hears the floods of both others.
+	b.join(port{s[0], 0}, port{s[5], 0})
+	b.join(port{s[2], 0}, port{s[4], 0})
+	for i := 0; i < len(s); i += 3 {
+		s[i].offer(addresses(fmt.Sprintf("fd00::%d", i+1)))
+	}
+	b.run(10 * time.Second)
+	before := s[1].Status().Counters.FramesSent
+	b.run(time.Minute)
+	if frames := s[1].Status().Counters.FramesSent - before; frames > 30 {
+		t.Errorf("a relay sent %d frames in a minute", frames)
+	}
+	for i := 0; i < len(s); i += 3 {
+		if s[i].logged("duplicate address") != 1 {
+			t.Errorf("node %d: log %q", i, s[i].log)
+		}
+	}
+}
+
+func TestATwinsAnswerDoesNotWithdrawAGateway(t *testing.T) {
+	b, s := line(t, 5, func(i int, s *station) {
+		if i == 4 {
+			s.config.Address = netip.MustParsePrefix("10.0.0.1/16")
+		}
+	})
+	b.run(5 * time.Second)
+	s[0].offer(gateway)
+	if b.run(time.Minute); s[2].logged("gateway changed") != 1 {
+		t.Errorf("%d changes of gateway", s[2].logged("gateway changed"))
 	}
 }

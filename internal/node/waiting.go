@@ -22,7 +22,7 @@ const (
 	// leastPause holds even when the last search succeeded.
 	leastPause = 40 * time.Millisecond
 
-	// reachedMemory is how long a destination that was found counts as real.
+	// reachedMemory is how long a destination counts as real after it was found, routed to or heard from.
 	reachedMemory = 5 * time.Minute
 )
 
@@ -69,6 +69,12 @@ func (n *Node) initWaiting() {
 
 func (w *waiting) packets() int { return w.reached.packets + w.strange.packets }
 
+func (s *search) push(p *proto.Packet) {
+	s.pool.packets++
+	s.packets.Push(p)
+	s.timer.Within(0)
+}
+
 func (s *search) pop() *proto.Packet {
 	s.pool.packets--
 	return s.packets.Pop()
@@ -84,6 +90,9 @@ func (n *Node) touchSearch(p *pool, dest wire.ID) *search {
 
 func (n *Node) wait(p *proto.Packet) {
 	w := &n.waiting
+	if n.networks.table.Has(p.Dest) {
+		n.markReached(p.Dest)
+	}
 	pool := &w.reached
 	if pool.searches.Get(p.Dest) == nil {
 		pool = &w.strange
@@ -99,9 +108,7 @@ func (n *Node) wait(p *proto.Packet) {
 	if s.packets.Len() == 0 && n.clock.Now()-s.last > n.params.wait {
 		s.attempt = 0
 	}
-	s.packets.Push(p)
-	pool.packets++
-	s.timer.Within(0)
+	s.push(p)
 }
 
 // pursue drops the packets that have waited too long, and searches again if any remain.
@@ -144,15 +151,22 @@ func (n *Node) found(dest wire.ID) {
 	for s.timer.Stop(); s.packets.Len() > 0; {
 		n.reroute(s.pop(), proto.Released)
 	}
-	last := s.last
 	s = n.markReached(dest)
-	s.attempt, s.last, s.next = 0, last, last+leastPause
+	s.attempt, s.next = 0, s.last+leastPause
 }
 
-// markReached notes that dest exists.
+// markReached notes that dest exists. A search for it goes on, on the budget of such destinations.
 func (n *Node) markReached(dest wire.ID) *search {
-	n.waiting.strange.searches.Delete(dest)
-	return n.touchSearch(&n.waiting.reached, dest)
+	w := &n.waiting
+	s := n.touchSearch(&w.reached, dest)
+	if strange := w.strange.searches.Get(dest); strange != nil {
+		s.attempt, s.next, s.last = strange.attempt, strange.next, strange.last
+		for strange.packets.Len() > 0 {
+			s.push(strange.pop())
+		}
+		w.strange.searches.Delete(dest)
+	}
+	return s
 }
 
 func (n *Node) sweepWaiting(now time.Duration) {

@@ -39,6 +39,11 @@ type Announcement struct {
 	Prefixes []netip.Prefix
 }
 
+// covers reports whether b, of the same origin, is a or was sent before it.
+func (a *Announcement) covers(b Announcement) bool {
+	return a.Nonce == b.Nonce && int16(b.Seq-a.Seq) <= 0
+}
+
 // Encode returns the body of a KindAnnouncement message.
 func (a *Announcement) Encode() []byte {
 	var flags uint8

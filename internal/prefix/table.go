@@ -17,6 +17,8 @@ const (
 	// An origin that has missed three announcements yields to any other. With none, it stays for at least leastLife.
 	doubtfulAfter = 3.5
 	leastLife     = 10 * time.Second
+	// withdrawalMemory outlasts the slowest flood across the largest mesh.
+	withdrawalMemory = 20 * time.Second
 
 	// Another origin takes a prefix over only if it is cheaper by both a share and a number
 	// of hops, since a change of gateway breaks every connection through its NAT.
@@ -44,8 +46,10 @@ type Table struct {
 	events  Events
 	policy  Policy
 	origins *table.Table[wire.ID, origin]
-	entries map[uint32]*entry
-	chosen  map[netip.Prefix]*entry
+	// withdrawn has the latest withdrawals, since the announcements before them may still be on their way.
+	withdrawn *table.Table[wire.ID, Announcement]
+	entries   map[uint32]*entry
+	chosen    map[netip.Prefix]*entry
 	// lengths counts the chosen prefixes of each length, IPv4 then IPv6.
 	lengths [2][129]uint16
 	offers  int
@@ -68,7 +72,7 @@ type entry struct {
 // NewTable returns an empty table.
 func NewTable(policy Policy, events Events) *Table {
 	t := &Table{events: events, policy: policy, origins: table.New[wire.ID, origin](proto.MaxNodes),
-		entries: map[uint32]*entry{}, chosen: map[netip.Prefix]*entry{}}
+		withdrawn: table.New[wire.ID, Announcement](proto.MaxNodes), entries: map[uint32]*entry{}, chosen: map[netip.Prefix]*entry{}}
 	t.origins.OnRemove = func(_ wire.ID, o *origin) { t.replace(o, nil) }
 	return t
 }
@@ -88,13 +92,21 @@ func (t *Table) Learn(now time.Duration, a Announcement) bool {
 	o := t.origins.Get(a.Origin)
 	had := 0
 	if o != nil {
-		if o.Nonce == a.Nonce && int16(a.Seq-o.Seq) <= 0 {
+		// A twin's answer to the announcement that is held says nothing about the prefixes in it.
+		if o.covers(a) || a.Rival != 0 && a.Rival == o.Nonce {
 			return true
 		}
 		had = len(o.Prefixes)
 	}
+	if w := t.withdrawn.Get(a.Origin); w != nil && w.covers(a) {
+		return true
+	}
 	if len(a.Prefixes) == 0 {
-		t.origins.Delete(a.Origin)
+		if o != nil {
+			w, _ := t.withdrawn.Touch(a.Origin, now)
+			*w = a
+			t.origins.Delete(a.Origin)
+		}
 		return true
 	}
 	if t.offers-had+len(a.Prefixes) > maxOffers || o == nil && t.origins.Full() {
@@ -213,6 +225,7 @@ func (t *Table) chooseAll() {
 // Sweep must run about once a second. It drops the origins that have fallen silent.
 func (t *Table) Sweep(now time.Duration) {
 	t.now = now
+	t.withdrawn.Expire(now - withdrawalMemory)
 	for id, o := range t.origins.All() {
 		switch {
 		case !t.doubtful(o):
@@ -225,8 +238,10 @@ func (t *Table) Sweep(now time.Duration) {
 }
 
 // Lookup returns the longest prefix in use that holds addr.
-func (t *Table) Lookup(addr netip.Addr) (Network, bool) {
-	for bits := addr.BitLen(); bits >= 0 && len(t.chosen) > 0; bits-- {
+func (t *Table) Lookup(addr netip.Addr) (Network, bool) { return t.longest(addr, addr.BitLen()) }
+
+func (t *Table) longest(addr netip.Addr, bits int) (Network, bool) {
+	for ; bits >= 0 && len(t.chosen) > 0; bits-- {
 		if t.lengths[family(addr)][bits] > 0 {
 			if e := t.chosen[netip.PrefixFrom(addr, bits).Masked()]; e != nil {
 				return e.Network, true
@@ -234,6 +249,12 @@ func (t *Table) Lookup(addr netip.Addr) (Network, bool) {
 		}
 	}
 	return Network{}, false
+}
+
+// Covered reports whether a shorter prefix in use holds all of p.
+func (t *Table) Covered(p netip.Prefix) bool {
+	_, ok := t.longest(p.Addr(), p.Bits()-1)
+	return ok
 }
 
 // ByKey returns the prefix in use that has that key.
@@ -254,11 +275,14 @@ func (t *Table) Chosen() []Network {
 	return networks
 }
 
-// Current returns the latest announcement of each origin that is not in doubt.
+// Current returns the latest announcement of each origin that is not in doubt, with its Refresh cut to
+// what is left of its life. Otherwise nodes that restart could keep a dead origin alive between them.
 func (t *Table) Current() (all []Announcement) {
 	for _, o := range t.origins.All() {
 		if !t.doubtful(o) {
-			all = append(all, o.Announcement)
+			a := o.Announcement
+			a.Refresh = max(a.Refresh-time.Duration(float64(t.now-o.heard)/doubtfulAfter), time.Second)
+			all = append(all, a)
 		}
 	}
 	return all

@@ -1,0 +1,43 @@
+package node_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"antrouted/internal/node"
+)
+
+// scan has the node send to 200 absent addresses a second.
+func (s *station) scan() {
+	next := 0
+	s.bench.clock.Repeat(0, func() time.Duration {
+		next++
+		s.send(datagram("10.0.0.1", fmt.Sprintf("10.0.%d.%d", 1+next/256, next%256), 10))
+		return 5 * time.Millisecond
+	})
+}
+
+func TestAScanDoesNotHoldUpTheSearchForANodeThatIsKnownToExist(t *testing.T) {
+	for name, meet := range map[string]func(b *bench, near, far *station){
+		"it sent to this node": func(b *bench, near, far *station) {
+			far.reaches(near, "10.0.0.4", "10.0.0.1", time.Second)
+		},
+		"it was last searched for long ago": func(b *bench, near, far *station) {
+			for range 200 {
+				near.reaches(far, "10.0.0.1", "10.0.0.4", 2*time.Second)
+			}
+		},
+		"it announces a network": func(b *bench, near, far *station) {
+			far.offer(node.Networks{Announce: prefixes("192.168.4.0/24")})
+		},
+	} {
+		b, s := line(t, 4, nil)
+		meet(b, s[0], s[3])
+		b.run(time.Minute) // the trails evaporate
+		s[0].scan()
+		if b.run(2 * time.Second); !s[0].reaches(s[3], "10.0.0.1", "10.0.0.4", 50*time.Millisecond) {
+			t.Errorf("%s: the search was held up", name)
+		}
+	}
+}
