@@ -158,6 +158,16 @@ func (d *daemon) restoreIPv6(home iface.Link) {
 	}
 }
 
+func (d *daemon) reviveAddresses() (err error) {
+	for _, link := range d.meshLinks() {
+		revived, failure := d.machine.Revive(link)
+		if err = cmp.Or(err, failure); revived {
+			d.repaired("IPv6 address")
+		}
+	}
+	return err
+}
+
 // dropAddress removes an address that was derived or came from -address. One of the user's that was restored stays, as it was found.
 func (d *daemon) dropAddress() error {
 	if id := d.identity; id.address.Derived {

@@ -89,7 +89,7 @@ func (d *daemon) audit() error {
 	if err != nil {
 		return err
 	}
-	err = cmp.Or(d.keepLinks(survey), d.keepAddress())
+	err = cmp.Or(d.keepLinks(survey), d.keepAddress(), d.reviveAddresses())
 	if d.identity.address.IsValid() {
 		err = cmp.Or(err, d.keepNode(survey))
 	}

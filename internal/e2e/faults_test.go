@@ -86,6 +86,9 @@ var interfaceFaults = []fault{
 		time.Sleep(outage)
 		v.configure()
 	}},
+	{"local route lost, as flapping can cause", func(v victim) {
+		v.m.Must(v.Netlink.RouteDel(&netlink.Route{Dst: emu.IPNet(only(v.Addr6())), Table: unix.RT_TABLE_LOCAL, Type: unix.RTN_LOCAL, LinkIndex: v.radio().Attrs().Index}))
+	}},
 	{"unplugged and plugged in", func(v victim) {
 		v.Radio.Unplug()
 		time.Sleep(outage)

@@ -73,7 +73,7 @@ func (k *Kernel) concerns(event []byte) bool {
 		if slotOf(key.table) == k.slot {
 			return !ours || mine && kind == unix.RTM_DELROUTE
 		}
-		return key.table == unix.RT_TABLE_MAIN || key.table == journalTable && kind == unix.RTM_DELROUTE
+		return key.table == unix.RT_TABLE_MAIN || (key.table == journalTable || key.table == unix.RT_TABLE_LOCAL) && kind == unix.RTM_DELROUTE
 	}
 	return true
 }
