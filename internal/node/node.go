@@ -40,7 +40,8 @@ type Node struct {
 	auth     *auth.State
 	sensors  proto.Sensors
 	counters Counters
-	icmp     clock.Bucket
+	// A scan causes unreachable errors by the thousand, so the others have their own budget.
+	unreachableErrors, otherErrors clock.Bucket
 
 	// calls are due to the protocol. They wait here so that it is never re-entered.
 	calls table.Queue[call]

@@ -89,7 +89,11 @@ func (n *Node) originate(t target, payload []byte) *proto.Packet {
 
 // firstArrival reports whether no copy of p has been delivered.
 func (n *Node) firstArrival(p *proto.Packet) bool {
-	windows, _ := n.packets.streams.Touch(p.Origin, n.clock.Now())
+	streams := n.packets.streams
+	windows := streams.Get(p.Origin)
+	if windows == nil {
+		windows, _ = streams.Touch(p.Origin, n.clock.Now())
+	}
 	within := func(w *replay.Window) bool {
 		return w != nil && w.Ahead(p.Seq) > -streamSpan && w.Ahead(p.Seq) < streamSpan
 	}
@@ -98,7 +102,12 @@ func (n *Node) firstArrival(p *proto.Packet) bool {
 			windows[0] = replay.New(duplicateWindow, p.Seq)
 		}
 	}
-	return windows[0].Accept(p.Seq)
+	// Only a new packet keeps the stream alive: a restarted origin may by chance start just behind its old numbers.
+	first := windows[0].Accept(p.Seq)
+	if first {
+		streams.Touch(p.Origin, n.clock.Now())
+	}
+	return first
 }
 
 func (n *Node) sweepPackets(now time.Duration) {

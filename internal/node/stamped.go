@@ -156,8 +156,12 @@ func (n *Node) count(packet []byte, why proto.Reason) {
 // complain sends an ICMP error about a packet: over the mesh if its source is known there,
 // and else to the local stack, which is the source or has the way to it.
 func (n *Node) complain(packet []byte, problem ippacket.Problem) {
+	budget := &n.otherErrors
+	if problem == ippacket.Unreachable {
+		budget = &n.unreachableErrors
+	}
 	h, ok := ippacket.Parse(packet)
-	if !ok || !n.icmp.Take(n.clock.Now(), icmpRate) {
+	if !ok || !budget.Take(n.clock.Now(), icmpRate) {
 		return
 	}
 	message := ippacket.Error(n.addressFor(h.Src), packet, problem)

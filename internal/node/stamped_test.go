@@ -116,6 +116,24 @@ func TestALinkSurvivesALowerMTU(t *testing.T) {
 	}
 }
 
+func TestAnOriginThatRestartsJustBehindItsOldNumbersIsNotRefusedForLong(t *testing.T) {
+	b, s := line(t, 2, nil)
+	arrive := func(seq uint32) {
+		packet := wire.Packet{Origin: 0x0a000001, Dest: 0x0a000002, Seq: seq, Payload: datagram("10.0.0.1", "10.0.0.2", 10)}
+		frame := wire.Begin(nil, wire.Header{To: wire.MAC{2, 1}, From: wire.MAC{2, 0}, Protocol: s[0].config.Protocol.Code, Sender: packet.Origin})
+		frame = wire.Finish(frame.Message(wire.Message{Kind: wire.KindPacket, Body: wire.Writer(nil).Packet(&packet)}))
+		s[1].do(func(now time.Duration) { s[1].Receive(now, 0, frame) })
+		b.run(time.Second)
+	}
+	arrive(100_000)
+	for seq := range uint32(100) {
+		arrive(seq)
+	}
+	if got := len(s[1].delivered); got < 35 {
+		t.Errorf("%d packets arrived in 100 s", got)
+	}
+}
+
 func FuzzReceive(f *testing.F) {
 	b, s := line(f, 3, nil)
 	b.tap = func(frame []byte) {

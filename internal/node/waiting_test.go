@@ -41,3 +41,13 @@ func TestAScanDoesNotHoldUpTheSearchForANodeThatIsKnownToExist(t *testing.T) {
 		}
 	}
 }
+
+func TestTheErrorsOfAScanDoNotSilencePathMTUDiscovery(t *testing.T) {
+	_, s := line(t, 2, nil)
+	for i := range 256 {
+		s[0].send(datagram("10.0.0.1", fmt.Sprintf("192.168.9.%d", i), 10))
+	}
+	s[0].delivered = nil
+	s[0].send(datagram("10.0.0.1", "10.0.0.2", 1470))
+	s[0].wantICMP("10.0.0.1", 3)
+}
