@@ -32,6 +32,8 @@ type Config struct {
 	Overhear bool
 	// TxStatus reports the fate of each unicast frame that went on the air.
 	TxStatus bool
+	// AirOnly promises that no link has a rate of its own, which spares Send a search for one.
+	AirOnly bool
 }
 
 // Default returns 802.11a/g at its highest rate, with what a Raspberry Pi's radio offers.
@@ -138,7 +140,9 @@ func (m *Medium) Send(now time.Duration, from, to int, ethernet []byte) {
 	}
 	m.stats.Frames++
 	m.stats.Bytes += uint64(len(copied))
-	m.links = m.topology.Links(from, m.now, m.links[:0])
+	if m.links = m.links[:0]; !m.cfg.AirOnly {
+		m.links = m.topology.Links(from, m.now, m.links)
+	}
 	var channels []*channel
 	for _, l := range m.links {
 		if l.Rate > 0 && (to == Broadcast || to == l.To) {

@@ -22,7 +22,7 @@ type checker struct {
 	fault *fault
 }
 
-var longest = MaxDuration.Seconds()
+var longest = maxDuration.Seconds()
 
 func (c *checker) failf(key, format string, args ...any) {
 	if c.fault == nil {
@@ -97,9 +97,9 @@ func (s *Scenario) Check() error {
 	within(c, "duration", &s.Duration, 0.001, longest, " seconds")
 	within(c, "nodes", &s.Count, 0, MaxNodes, "")
 	c.limit("node", "nodes", len(c.names), MaxNodes)
-	c.limit("link", "links", len(s.Links), MaxLinks)
-	c.limit("flow", "flows", len(s.Flows), MaxFlows)
-	c.limit("event", "events", len(s.Events), MaxEvents)
+	c.limit("link", "links", len(s.Links), maxLinks)
+	c.limit("flow", "flows", len(s.Flows), maxFlows)
+	c.limit("event", "events", len(s.Events), maxEvents)
 	if len(c.names) < 2 {
 		c.failf("nodes", "a scenario needs two nodes or more: give nodes = N, [[node]] or [[link]] tables, or a trace")
 	}
@@ -108,7 +108,7 @@ func (s *Scenario) Check() error {
 	c.table = "movement."
 	c.movement(&s.Movement)
 	c.table = "traffic."
-	c.traffic(&s.Traffic, MaxFlows-len(s.Flows))
+	c.traffic(&s.Traffic, maxFlows-len(s.Flows))
 	c.table = "battery."
 	c.battery(&s.Battery)
 	c.nodes(s.Nodes)
@@ -237,8 +237,8 @@ func (c *checker) packets(s *Scenario) {
 	for _, f := range s.Flows {
 		packets += s.flow(f).Count
 	}
-	if packets > MaxPackets {
-		c.failf("traffic.load", "the flows would send %d packets, and the limit is %d: lower the load or the duration", packets, MaxPackets)
+	if packets > maxPackets {
+		c.failf("traffic.load", "the flows would send %d packets, and the limit is %d: lower the load or the duration", packets, maxPackets)
 	}
 	if packets == 0 && *s.Traffic.Flows+len(s.Flows) > 0 {
 		c.failf("duration", "no flow starts within the duration of %v: make it longer", s.Duration)

@@ -163,6 +163,14 @@ func TestNetJSONTurnsETXIntoLoss(t *testing.T) {
 	}
 }
 
+func TestNetJSONWithPartsMissing(t *testing.T) {
+	untyped := parse(t, strings.Replace(netJSONText, `"type": "NetworkGraph", `, "", 1))
+	equal(t, "links without a type", resolve(t, untyped, 1).Links, resolve(t, parse(t, netJSONText), 1).Links)
+	costless := parse(t, `{"type": "NetworkGraph", "metric": "ETX", "links": [{"source": "a", "target": "b", "cost": null}]}`)
+	equal(t, "notes without a cost", costless.Notes[1:],
+		[]string{"loss comes from ETX, with a cost of 1 for a perfect link", "1 link with no cost taken as perfect"})
+}
+
 func TestMeshnetLabMixesIdsAndHasTwoDirections(t *testing.T) {
 	s := parse(t, meshnetText)
 	equal(t, "names", s.Names(), []string{"1", "b", "7"})

@@ -171,8 +171,8 @@ func (g *graph) addNode(o object) error {
 }
 
 func (g *graph) addEdge(o object) (err error) {
-	if len(g.edges) == MaxLinks {
-		return fmt.Errorf("too many links: the limit is %d", MaxLinks)
+	if len(g.edges) == maxLinks {
+		return fmt.Errorf("too many links: the limit is %d", maxLinks)
 	}
 	var e edge
 	if e.From, err = g.node(o, "source"); err != nil {

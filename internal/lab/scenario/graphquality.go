@@ -80,8 +80,8 @@ func (o object) number(key string, lo, hi float64) (*float64, error) {
 func (g *graph) scenario(name string) *Scenario {
 	s := defaults(name)
 	s.Notes = []string{"meshnet-lab topology"}
-	if g.kind != "" {
-		s.Notes = []string{"NetJSON NetworkGraph", g.applyCosts()}
+	if g.kind != "" || g.metric != "" {
+		s.Notes = append([]string{"NetJSON NetworkGraph"}, g.applyCosts()...)
 	}
 	for _, name := range g.nodes.names {
 		s.Nodes = append(s.Nodes, NodeSpec{Name: Name(name)})
@@ -119,18 +119,20 @@ func (e *edge) explicit() LinkSpec {
 
 // applyCosts turns ETX into loss, and says what it did. ETX is 1 / (delivery out × delivery back),
 // and olsrd and babeld write it in units of 1/1024 and 1/256.
-func (g *graph) applyCosts() string {
+func (g *graph) applyCosts() []string {
 	if !strings.EqualFold(g.metric, "etx") {
-		return fmt.Sprintf("costs are not used, since only ETX says how much a link loses and the metric is %.40q", g.metric)
+		return []string{fmt.Sprintf("costs are not used, since only ETX says how much a link loses and the metric is %.40q", g.metric)}
 	}
-	least, unit := math.Inf(1), 1.0
+	least, unit, unknown := math.Inf(1), 1.0, 0
 	for _, e := range g.edges {
 		if e.cost > 0 {
 			least = min(least, e.cost)
+		} else if e.Loss == nil && e.Back.Loss == nil {
+			unknown++
 		}
 	}
 	for _, scale := range []float64{256, 1024} {
-		if least >= scale {
+		if least >= scale && !math.IsInf(least, 1) {
 			unit = scale
 		}
 	}
@@ -140,5 +142,9 @@ func (g *graph) applyCosts() string {
 			e.Back.Loss = e.Loss
 		}
 	}
-	return fmt.Sprintf("loss comes from ETX, with a cost of %s for a perfect link", number(unit))
+	notes := []string{fmt.Sprintf("loss comes from ETX, with a cost of %s for a perfect link", number(unit))}
+	if unknown > 0 {
+		notes = append(notes, count(unknown, "link")+" with no cost taken as perfect")
+	}
+	return notes
 }

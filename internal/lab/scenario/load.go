@@ -34,9 +34,9 @@ func Load(nameOrPath string) (*Scenario, error) {
 
 // readFile returns the text of a plain or gzip file.
 func readFile(path string) ([]byte, error) {
-	raw, err := textfile.ReadRaw(path, MaxFileSize)
+	raw, err := textfile.ReadRaw(path, maxFileSize)
 	if err == nil && bytes.HasPrefix(raw, []byte("\x1f\x8b")) {
-		raw, err = unpack(path, raw, MaxFileSize)
+		raw, err = unpack(path, raw, maxFileSize)
 	}
 	if err != nil {
 		return nil, err

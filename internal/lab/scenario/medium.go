@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"slices"
 	"time"
 
 	"antrouted/internal/lab/radio"
@@ -16,6 +17,7 @@ type Topology struct {
 func (w *World) Medium() (*Topology, radio.Config) {
 	cfg := radio.Default()
 	cfg.Rate, cfg.BroadcastRate = w.Radio.Rate, min(cfg.BroadcastRate, w.Radio.Rate)
+	cfg.AirOnly = !slices.ContainsFunc(w.Links, func(l Link) bool { return l.Rate > 0 })
 	return &Topology{Network: w.Network()}, cfg
 }
 

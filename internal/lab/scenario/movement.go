@@ -27,8 +27,8 @@ func (m *MovementSpec) track(rng *rand.Rand, node, nodes int, until time.Duratio
 		extend = m.gaussMarkov(rng)
 	}
 	for t[len(t)-1].At < until {
-		if t = extend(t); len(t) > MaxWaypoints/nodes {
-			return nil, fmt.Errorf("the movement needs more than %d waypoints: lower the speed, the nodes or the duration", MaxWaypoints)
+		if t = extend(t); len(t) > maxWaypoints/nodes {
+			return nil, fmt.Errorf("the movement needs more than %d waypoints: lower the speed, the nodes or the duration", maxWaypoints)
 		}
 	}
 	return t, nil

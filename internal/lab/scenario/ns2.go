@@ -96,7 +96,7 @@ func (p *ns2Parser) statement(line []byte) (err error) {
 	default:
 		return errNS2
 	}
-	if p.orders++; p.orders > MaxWaypoints/2 {
+	if p.orders++; p.orders > maxWaypoints/2 {
 		return errManyWaypoints
 	}
 	n.add(order)

@@ -111,7 +111,7 @@ func (s *Scenario) flow(spec FlowSpec) Flow {
 	t := s.Traffic
 	f := Flow{Start: or(spec.Start, t.Start).Duration(), Interval: Seconds(1 / or(spec.Load, t.Load)).Duration(), Size: or(spec.Size, t.Size)}
 	if span := min(s.Duration, or(spec.Stop, s.Duration)).Duration() - f.Start; span > 0 {
-		f.Count = int(min((span+f.Interval-1)/f.Interval, MaxPackets+1))
+		f.Count = int(min((span+f.Interval-1)/f.Interval, maxPackets+1))
 	}
 	return f
 }

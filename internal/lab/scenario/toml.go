@@ -74,7 +74,7 @@ func parseTOML(file string, text []byte) (*Scenario, error) {
 
 // countTables refuses a file with too many nodes, links, flows or events before it is decoded.
 func countTables(file string, text []byte) error {
-	limits := map[string]int{"[[node]]": MaxNodes, "[[link]]": MaxLinks, "[[flow]]": MaxFlows, "[[event]]": MaxEvents}
+	limits := map[string]int{"[[node]]": MaxNodes, "[[link]]": maxLinks, "[[flow]]": maxFlows, "[[event]]": maxEvents}
 	counts, line := map[string]int{}, 0
 	for content := range bytes.Lines(text) {
 		line++

@@ -21,7 +21,7 @@ type trace struct {
 
 var (
 	errManyNodes     = fmt.Errorf("too many nodes: the limit is %d", MaxNodes)
-	errManyWaypoints = fmt.Errorf("too many waypoints: the limit is %d", MaxWaypoints)
+	errManyWaypoints = fmt.Errorf("too many waypoints: the limit is %d", maxWaypoints)
 )
 
 // scenario gives a trace default settings. It moves the trace to the origin and rounds it to
@@ -41,7 +41,7 @@ func (t *trace) scenario(name string) *Scenario {
 		}
 	}
 	s := defaults(name)
-	s.Duration = Seconds(math.Ceil(min(end, MaxDuration).Seconds()))
+	s.Duration = Seconds(math.Ceil(min(end, maxDuration).Seconds()))
 	s.Movement, s.tracks, s.Notes = MovementSpec{Model: Trace, Names: t.names}, t.tracks, []string{t.note}
 	return s
 }
@@ -58,7 +58,7 @@ func parseBonnMotion(file string, text []byte) (*trace, error) {
 		if content = uncommented(content); len(content) == 0 {
 			continue
 		}
-		track, err := bonnMotionTrack(content, width, MaxWaypoints-waypoints)
+		track, err := bonnMotionTrack(content, width, maxWaypoints-waypoints)
 		if len(t.tracks) == MaxNodes {
 			err = errManyNodes
 		}
