@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"antrouted/internal/lab/experiment"
+	"antrouted/internal/testenv"
 )
 
 // browser speaks the DevTools protocol to a headless Chromium, over two pipes.
@@ -26,16 +27,13 @@ type browser struct {
 type fields = map[string]any
 
 func openBrowser(t *testing.T) *browser {
-	path, err := exec.LookPath("chromium")
-	if err != nil && os.Getenv("CI") != "true" {
-		t.Skip("needs Debian's chromium")
-	}
+	testenv.Need(t, "chromium")
 	commands, to, _ := os.Pipe()
 	from, replies, _ := os.Pipe()
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
 	// Its helper processes may write to the profile for a moment after it ends, which would fail t.TempDir.
 	profile, _ := os.MkdirTemp("", "chromium")
-	cmd := exec.CommandContext(ctx, path, "--headless", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage", "--no-first-run",
+	cmd := exec.CommandContext(ctx, "chromium", "--headless", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage", "--no-first-run",
 		"--disable-background-networking", "--disable-component-update", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND",
 		"--window-size=1200,900", "--user-data-dir="+profile, "--remote-debugging-pipe", "about:blank")
 	cmd.ExtraFiles = []*os.File{commands, replies}

@@ -99,19 +99,6 @@ func (r *Recorder) Frame(at time.Duration, sender int, frame []byte) {
 	}
 }
 
-// Opaque is Frame for a frame whose bytes are not at hand. Its length includes an
-// Ethernet header. Flow and seq name the packet in it, and flow is -1 for control traffic.
-func (r *Recorder) Opaque(at time.Duration, sender, length, flow, seq int) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if flow < 0 {
-		r.count(at, Control, length)
-		return
-	}
-	r.count(at, Data, length)
-	r.replay.visit(flow, seq, sender)
-}
-
 func (r *Recorder) count(at time.Duration, c Content, length int) {
 	r.frames[c].frames++
 	r.frames[c].bytes += uint64(length)

@@ -64,7 +64,6 @@ func TestEachFigureOfAWorkedExample(t *testing.T) {
 	for sender, frame := range frames {
 		r.Frame(time.Duration(sender)*time.Millisecond, sender%2, frame)
 	}
-	r.Opaque(0, 0, 50, -1, 0)
 	for range 2 {
 		r.Counters(node.Counters{Drops: map[proto.Reason]uint64{proto.DeadEnd: 1}, Events: map[string]uint64{proto.Discoveries: 3}})
 	}
@@ -72,10 +71,10 @@ func TestEachFigureOfAWorkedExample(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	control := float64(len(probe) + len(acks) + 50)
+	control := float64(len(probe) + len(acks))
 	want := map[string]float64{
 		"sent": 5, "delivered": 0.8, "reachable": 0.8, "of_reachable": 0.5, "delay_ms_mean": 400, "delay_ms_median": 45, "delay_ms_p95": 1284,
-		"jitter_ms": (20 + 1470 + 1440) / 3.0, "throughput_bps": 4 * 800 / 5, "hops": 2.25, "control_per_delivered": 0.75,
+		"jitter_ms": (20 + 1470 + 1440) / 3.0, "throughput_bps": 4 * 800 / 5, "hops": 2.25, "control_per_delivered": 0.5,
 		"control_bytes": control, "ack_bytes": float64(len(acks)), "air_bytes_per_byte": (control + float64(len(stamped)+len(plain(0)))) / 400,
 		"discoveries_per_flow": 6, "duplicates": 1, "drops_dead_end": 2,
 	}

@@ -7,9 +7,6 @@ import (
 	"antrouted/internal/proto"
 )
 
-// passedOver is the least weight, beside the ant's choice, at which Host.Pick leaves a burst on its link.
-const passedOver = 1.0 / 8
-
 // pheromone is one link's entry in the red and the blue table.
 type pheromone struct {
 	// laid is what ants have added to the initial value, and evaporation has left.
@@ -164,7 +161,7 @@ func (n *node) keepBurst(p *proto.Packet, links []link, chosen *link) *link {
 	}
 	n.hops = n.hops[:0]
 	for _, l := range links {
-		n.hops = append(n.hops, proto.Hop{Via: l.via, Weight: passedOver})
+		n.hops = append(n.hops, proto.Hop{Via: l.via, Weight: proto.FairShare})
 		if l.via == chosen.via {
 			n.hops[len(n.hops)-1].Weight = 1
 		}

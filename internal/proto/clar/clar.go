@@ -18,10 +18,9 @@ const (
 	maxRadius   = 4
 	maxMembers  = 1024
 	maxWatches  = proto.MaxNeighbors
-	maxSearches = 4096 // what proto.Floods holds
-	maxListed   = 64   // neighbours in a request to a Monitor
-	maxAdjacent = 32   // clusters that one member borders
-	maxNamed    = 96   // ids in each list of an advertisement
+	maxListed   = 64 // neighbours in a request to a Monitor
+	maxAdjacent = 32 // clusters that one member borders
+	maxNamed    = 96 // ids in each list of an advertisement
 	maxTrials   = 16
 	maxWays     = 8 // neighbours kept for one destination
 )
@@ -32,7 +31,7 @@ var Spec = &proto.Spec{
 	Code:       4,
 	Summary:    "clusters with weighed heads and gateways; red and blue ants share the load",
 	MaxStamp:   stampLen,
-	MaxEntries: 2*proto.MaxNeighbors + maxWatches + 2*maxMembers + maxSearches + proto.MaxNodes*(maxWays+2),
+	MaxEntries: 2*proto.MaxNeighbors + maxWatches + 2*maxMembers + proto.MaxFloods + proto.MaxNodes*(maxWays+2),
 	Configure: func(set *param.Set) func(proto.Host) proto.Protocol {
 		cfg := declare(set)
 		return func(host proto.Host) proto.Protocol { return start(host, cfg) }
@@ -127,13 +126,8 @@ func (n *node) nextSeq() uint16 {
 	return n.seq
 }
 
-// random returns a time from zero to d.
-func (n *node) random(d time.Duration) time.Duration {
-	return time.Duration(n.host.Rand().Int64N(int64(d) + 1))
-}
-
 // jittered takes up to a tenth off d, so that nodes that started together drift apart.
-func (n *node) jittered(d time.Duration) time.Duration { return d - n.random(d/10) }
+func (n *node) jittered(d time.Duration) time.Duration { return d - proto.Jitter(n.host, d/10) }
 
 // linkCost is the price of the link to a neighbour in hops, and infinite if there is none.
 func (n *node) linkCost(id proto.ID) float64 {
@@ -141,11 +135,6 @@ func (n *node) linkCost(id proto.ID) float64 {
 		return neighbor.Cost
 	}
 	return math.Inf(1)
-}
-
-func (n *node) usable(id proto.ID) bool {
-	_, ok := n.host.Neighbor(id)
-	return ok
 }
 
 // encoded is good until the next call.

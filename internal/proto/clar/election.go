@@ -34,7 +34,7 @@ func (n *node) formingTime() time.Duration { return 2 * (n.backoff() + n.cfg.gat
 // Dominating nodes go first, so that clusters tend to form around their heads.
 func (n *node) standForElection(d time.Duration) {
 	half := n.backoff() / 2
-	if d = max(d, 0) + newsDelay + n.random(half); !n.dominating {
+	if d = max(d, 0) + newsDelay + proto.Jitter(n.host, half); !n.dominating {
 		d += half
 	}
 	n.electionTimer.Reset(d)

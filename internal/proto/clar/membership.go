@@ -222,7 +222,7 @@ func (n *node) hasNews() bool {
 
 func (n *node) reportSoon() {
 	if n.parent != 0 && n.told.head != n.place.head {
-		n.reportTimer.Within(2*newsDelay + n.random(newsDelay))
+		n.reportTimer.Within(2*newsDelay + proto.Jitter(n.host, newsDelay))
 	} else if !n.reportTimer.Armed() && n.hasNews() {
 		n.reportTimer.Reset(n.jittered(borderNewsDelay))
 	}

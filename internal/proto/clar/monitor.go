@@ -53,7 +53,7 @@ func (n *node) startWeighing() {
 	n.round = n.cfg.contention
 	n.watches = table.New[proto.ID, watch](maxWatches)
 	n.watches.OnRemove = func(_ proto.ID, w *watch) { w.timer.Stop() }
-	n.weighTimer = n.clock.After(n.cfg.gather()+n.random(4*newsDelay), n.askMonitor)
+	n.weighTimer = n.clock.After(n.cfg.gather()+proto.Jitter(n.host, 4*newsDelay), n.askMonitor)
 }
 
 // weight is the Monitor's verdict, and before that the node's own guess.
@@ -141,7 +141,7 @@ func (n *node) routeTrial(p *proto.Packet, s stamp) {
 	case p.Cause != proto.Received:
 	case p.Dest == n.id:
 		m := &receipt{monitor: p.Origin, subject: p.From, seq: s.seq, trial: s.trial}
-		if n.usable(m.monitor) {
+		if proto.Usable(n.host, m.monitor) {
 			n.unicast(m.monitor, m)
 		} else {
 			n.unicast(m.subject, m)

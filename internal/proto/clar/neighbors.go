@@ -55,7 +55,7 @@ func (n *node) startNeighborhood() {
 	n.peers = table.New[proto.ID, peer](proto.MaxNeighbors)
 	n.asked = -1
 	n.ackTimer = n.clock.NewTimer(func() { n.broadcast(n.neighborAck(n.ackSeq)) })
-	n.helloTimer = n.clock.Repeat(n.random(newsDelay), n.requestNeighbors)
+	n.helloTimer = n.clock.Repeat(proto.Jitter(n.host, newsDelay), n.requestNeighbors)
 }
 
 // requestNeighbors broadcasts NEIGHBOURREQUEST and returns the time until the next.
@@ -89,7 +89,7 @@ func (n *node) profile() profile {
 }
 
 // tellNeighbors brings the next NEIGHBOURREQUEST forward.
-func (n *node) tellNeighbors() { n.helloTimer.Within(newsDelay/2 + n.random(newsDelay)) }
+func (n *node) tellNeighbors() { n.helloTimer.Within(newsDelay/2 + proto.Jitter(n.host, newsDelay)) }
 
 func (m *hello) handle(n *node, from proto.ID) {
 	p, isNew := n.peers.Touch(from, n.now())
@@ -105,7 +105,7 @@ func (m *hello) handle(n *node, from proto.ID) {
 	}
 	if m.wantsAck && n.cfg.quietAcks {
 		n.ackSeq = m.seq
-		n.ackTimer.Within(n.cfg.gather()/4 + n.random(n.cfg.gather()/2))
+		n.ackTimer.Within(n.cfg.gather()/4 + proto.Jitter(n.host, n.cfg.gather()/2))
 	} else if m.wantsAck {
 		n.unicast(from, n.neighborAck(m.seq))
 	}

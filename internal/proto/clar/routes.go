@@ -163,7 +163,7 @@ func (n *node) tellDistance(dest proto.ID, r *route, spread uint8) {
 	}
 	if r.tells < maxTells && len(n.untold) < proto.MaxNodes && !slices.Contains(n.untold, dest) {
 		n.untold = append(n.untold, dest)
-		n.tellTimer.Within(n.random(tellDelay))
+		n.tellTimer.Within(proto.Jitter(n.host, tellDelay))
 	}
 }
 

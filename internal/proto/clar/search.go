@@ -79,7 +79,7 @@ func (m *routeRequest) handle(n *node, from proto.ID) {
 	}
 	if s.known = s.known || ours && m.leg != legUp; m.leg >= legWide {
 		n.spread(*m, s, m.leg)
-	} else if m.leg != legUp && n.cfg.shortcuts && n.usable(m.dest) && !n.isHead() && (!ours || !n.isGateway && !n.isConnector) {
+	} else if m.leg != legUp && n.cfg.shortcuts && proto.Usable(n.host, m.dest) && !n.isHead() && (!ours || !n.isGateway && !n.isConnector) {
 		n.offerToDest(*m, s)
 	} else if involved && !n.handToDest(*m, s) {
 		n.carry(*m, s, ours)
@@ -100,7 +100,7 @@ func (s *search) noteWayBack(from proto.ID, cost float64, cheapest bool) {
 func (n *node) carry(m routeRequest, s *search, ours bool) {
 	switch {
 	case m.leg == legInside:
-		if n.place.depth < n.cfg.radius-1 || n.place.depth < n.cfg.radius && n.usable(m.dest) {
+		if n.place.depth < n.cfg.radius-1 || n.place.depth < n.cfg.radius && proto.Usable(n.host, m.dest) {
 			n.spread(m, s, legInside)
 		}
 	case m.leg == legOut && ours:
@@ -112,7 +112,7 @@ func (n *node) carry(m routeRequest, s *search, ours bool) {
 		n.climb(m, s)
 	default:
 		s.waiting = true
-		n.unlessAnswered(m, s, borderDelay+n.random(borderDelay), func() {
+		n.unlessAnswered(m, s, borderDelay+proto.Jitter(n.host, borderDelay), func() {
 			if !s.known {
 				n.climb(m, s)
 			}
@@ -150,7 +150,7 @@ func (n *node) unlessAnswered(m routeRequest, s *search, d time.Duration, act fu
 func (n *node) offerToDest(m routeRequest, s *search) {
 	if !s.offered {
 		s.offered = true
-		n.unlessAnswered(m, s, n.random(2*borderDelay), func() {
+		n.unlessAnswered(m, s, proto.Jitter(n.host, 2*borderDelay), func() {
 			if !n.handToDest(m, s) {
 				n.climb(m, s)
 			}
@@ -169,7 +169,7 @@ func (n *node) see(m *routeRequest) *search {
 
 // handToDest passes a request straight to its destination if that is a neighbour.
 func (n *node) handToDest(m routeRequest, s *search) bool {
-	if !n.cfg.shortcuts || !n.usable(m.dest) {
+	if !n.cfg.shortcuts || !proto.Usable(n.host, m.dest) {
 		return false
 	}
 	if s.once(legLast) {

@@ -35,7 +35,7 @@ func (r *router) retrace(a *ant) {
 }
 
 func (r *router) sendBack(a *ant, to proto.ID) {
-	if _, usable := r.host.Neighbor(to); usable {
+	if proto.Usable(r.host, to) {
 		r.host.Unicast(to, r.encode(a))
 	} else {
 		r.goAstray(a)
@@ -72,7 +72,7 @@ func (r *router) onStray(a *ant, from proto.ID) {
 		return
 	}
 	r.hops = r.candidates(a.source, r.hops[:0], none)
-	if a.dest == r.self || strongest(r.hops).Weight <= goodness(a.cost) {
+	if a.dest == r.self || proto.Heaviest(r.hops).Weight <= goodness(a.cost) {
 		r.deposit(a, from)
 	}
 	switch {

@@ -154,7 +154,7 @@ func (r *router) passOn(a *ant) {
 // draw chooses among hops, of which there is at least one, in proportion to pheromone (section II.A).
 func (r *router) draw(hops []proto.Hop) proto.ID {
 	if r.cfg.greedyRelays {
-		return strongest(hops).Via
+		return proto.Heaviest(hops).Via
 	}
 	var chosen proto.ID
 	var total float64

@@ -46,20 +46,10 @@ func (r *router) candidates(dest proto.ID, into []proto.Hop, ruledOut func(via p
 
 func none(proto.ID) bool { return false }
 
-// strongest returns the hop with the most pheromone, or the zero Hop.
-func strongest(hops []proto.Hop) (best proto.Hop) {
-	for _, hop := range hops {
-		if hop.Weight > best.Weight {
-			best = hop
-		}
-	}
-	return best
-}
-
 // bars returns the pheromone that a neighbour needs to carry modules at all (section IV.C),
 // and to carry them while better ones have room. The best neighbour passes both.
 func (r *router) bars(hops []proto.Hop) (threshold, near float64) {
-	best := strongest(hops).Weight
+	best := proto.Heaviest(hops).Weight
 	threshold = min(r.cfg.threshold, best)
 	if r.cfg.nearBest {
 		return threshold, max(threshold, best*r.cfg.nearBestShare)

@@ -29,7 +29,7 @@ func (r *router) Route(p *proto.Packet) {
 	switch {
 	case r.direct(p.Dest):
 		r.forward(p, icha, &segment{nodes: [maxSegment]ID{p.Dest}, length: 1})
-	case p.Cause == proto.Received && s.length > 0 && r.usable(s.nodes[0]):
+	case p.Cause == proto.Received && s.length > 0 && proto.Usable(r.host, s.nodes[0]):
 		t.noteRelay(s.nodes[0], r.stampNow())
 		r.forward(p, s.icha, &s.segment)
 	default:
@@ -81,7 +81,7 @@ func (r *router) shares(o *order, into []proto.Hop) []proto.Hop {
 	best := float64(first.cost)
 	for i := range o.segments {
 		s := &o.segments[i]
-		if s == first || s.length > 0 && float64(s.cost) <= best*r.stretch && r.usable(s.nodes[0]) && !r.overdue(s.nodes[0]) {
+		if s == first || s.length > 0 && float64(s.cost) <= best*r.stretch && proto.Usable(r.host, s.nodes[0]) && !r.overdue(s.nodes[0]) {
 			into = append(into, proto.Hop{Via: s.nodes[0], Weight: best / float64(s.cost)})
 		}
 	}
@@ -109,7 +109,7 @@ func (r *router) Weights(dest ID, into []proto.Hop) []proto.Hop {
 		into = r.segmentHops(t, into)
 	}
 	// One overdue Hello must not take a neighbour out of the kernel's routes.
-	if len(into) == start && r.shortcuts && r.usable(dest) {
+	if len(into) == start && r.shortcuts && proto.Usable(r.host, dest) {
 		into = append(into, proto.Hop{Via: dest, Weight: 1})
 	}
 	return into
@@ -126,7 +126,7 @@ func (r *router) segmentHops(t *target, into []proto.Hop) []proto.Hop {
 		into = r.shares(o, into)
 	}
 	for _, h := range t.relayed {
-		if inUse(h.at) && r.usable(h.via) && proto.Share(into[start:], h.via) == 0 {
+		if inUse(h.at) && proto.Usable(r.host, h.via) && proto.Share(into[start:], h.via) == 0 {
 			into = append(into, proto.Hop{Via: h.via, Weight: 1})
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"antrouted/internal/clock"
+	"antrouted/internal/proto"
 )
 
 // calmShare is the part of a calm spell that may pass between two Hellos.
@@ -28,7 +29,7 @@ func (r *router) startCluster() {
 
 // jitter returns a time between half of d and d.
 func (r *router) jitter(d time.Duration) time.Duration {
-	return d - time.Duration(r.host.Rand().Int64N(int64(d/2)+1))
+	return d - proto.Jitter(r.host, d/2)
 }
 
 func (r *router) helloSoon() { r.greeter.timer.Within(r.jitter(r.helloDelay)) }

@@ -51,7 +51,7 @@ func (r *router) ownHops(dest ID) (hops []proto.HopInfo) {
 	if t := r.targets.Get(dest); t != nil {
 		if o := r.currentOrder(t); o != nil {
 			for _, s := range o.segments {
-				if s.length > 0 && r.usable(s.nodes[0]) {
+				if s.length > 0 && proto.Usable(r.host, s.nodes[0]) {
 					hops = append(hops, proto.HopInfo{Via: s.nodes[0], Share: proto.Share(weights, s.nodes[0]),
 						Path: slices.Clone(s.path()), Values: map[string]float64{"cost": s.cost.hops()}})
 				}

@@ -24,7 +24,6 @@ const (
 	maxOrders   = 8  // heads whose orders a node holds for one Target
 	maxSources  = 16 // source ICHAs of one head for one Target
 	maxShooters = proto.MaxNeighbors + 1
-	maxFloods   = 4096
 )
 
 // Spec registers the protocol.
@@ -33,7 +32,7 @@ var Spec = &proto.Spec{
 	Code:       5,
 	Summary:    "clusters whose heads lay and repair disjoint paths through their members",
 	MaxStamp:   maxStamp,
-	MaxEntries: 3*proto.MaxNeighbors + 2*proto.MaxNodes + maxFloods,
+	MaxEntries: 3*proto.MaxNeighbors + 2*proto.MaxNodes + proto.MaxFloods,
 	Configure: func(s *param.Set) func(proto.Host) proto.Protocol {
 		p := declare(s)
 		return func(host proto.Host) proto.Protocol { return newRouter(host, p) }
@@ -199,9 +198,4 @@ func (c cost) hops() float64 { return float64(c) / float64(hop) }
 func (r *router) link(id ID) (cost, bool) {
 	n, ok := r.host.Neighbor(id)
 	return min(max(costOf(n.Cost), 1), maxLinkCost), ok
-}
-
-func (r *router) usable(id ID) bool {
-	_, ok := r.host.Neighbor(id)
-	return ok
 }

@@ -67,7 +67,7 @@ func (r *router) onOrderRG(from ID, m *orderRG) {
 		o.watched = proto.PacketKey{}
 	}
 	o.icha, o.orderRG, o.at = from, *m, r.now()
-	if slices.ContainsFunc(o.segments, func(s segment) bool { return s.length > 0 && !r.usable(s.nodes[0]) }) {
+	if slices.ContainsFunc(o.segments, func(s segment) bool { return s.length > 0 && !proto.Usable(r.host, s.nodes[0]) }) {
 		r.reportChanges()
 	}
 	if t.waiting == 0 {
@@ -110,7 +110,7 @@ func (r *router) follow(t *target, icha ID) (usable *order, lacking ID) {
 func (r *router) cheapest(o *order) (doubtful *segment) {
 	for i := range o.segments {
 		switch s := &o.segments[i]; {
-		case s.length > 0 && !r.usable(s.nodes[0]):
+		case s.length > 0 && !proto.Usable(r.host, s.nodes[0]):
 		case s.length == 0 || !r.overdue(s.nodes[0]):
 			return s
 		case doubtful == nil:

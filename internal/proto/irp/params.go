@@ -17,8 +17,9 @@ type params struct {
 	headCost, gatewayCost, weakCost                   float64
 	stretch, detour, turnover                         float64
 
-	calmHellos, wakeOnRetry, cheaperRequests, quietGateways                                                         bool
-	gatewayRoutes, shortcuts, steadyPaths, rediscovery, spareEntry, crowdHellos, lazyReports, freshLinks, oneAnswer bool
+	calmHellos, crowdHellos, lazyReports, freshLinks               bool
+	wakeOnRetry, cheaperRequests, quietGateways, oneAnswer         bool
+	gatewayRoutes, shortcuts, spareEntry, steadyPaths, rediscovery bool
 }
 
 func declare(s *param.Set) *params {

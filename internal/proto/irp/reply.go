@@ -60,7 +60,7 @@ func (r *router) bestPath(known replyPath) replyPath {
 // carry sends an enveloped message to next if that is usable, or else by the best way left.
 func (r *router) carry(m enveloped, next ID) {
 	e := m.cover()
-	if !r.usable(next) {
+	if !proto.Usable(r.host, next) {
 		path := r.bestPath(replyPath{head: e.to})
 		if next, e.via = path.first, path.second; next == 0 {
 			next = e.to

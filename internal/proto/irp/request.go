@@ -163,7 +163,7 @@ func (r *router) gatewayRREQ(from ID, m *rreq, f *flood) {
 		r.relayRREQ(from, m)
 		return
 	}
-	r.clock.After(time.Duration(r.host.Rand().Int64N(int64(r.quietWait)*int64(len(r.cluster.neighbors))+1)), func() {
+	r.clock.After(proto.Jitter(r.host, r.quietWait*time.Duration(len(r.cluster.neighbors))), func() {
 		if r.cluster.serves(f.reached, len(m.via) == 1) {
 			r.relayRREQ(from, m)
 		}

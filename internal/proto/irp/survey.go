@@ -136,7 +136,7 @@ func (r *router) onReqIER(from ID, m *reqIER) {
 	}
 	if !p.due {
 		p.due = true
-		r.clock.After(time.Duration(r.host.Rand().Int64N(int64(r.spread())+1)), func() { r.reportIfDue(from) })
+		r.clock.After(proto.Jitter(r.host, r.spread()), func() { r.reportIfDue(from) })
 	}
 }
 

@@ -29,7 +29,7 @@ type Flow struct {
 
 	m           *Mesh
 	number      int
-	from, to    int // to is -1 if no node is to receive the flow
+	from, to    int
 	src, dst    netip.Addr
 	count, size int
 }
@@ -58,16 +58,8 @@ func (m *Mesh) Send(from, to string, count int) *Flow {
 // Flow starts count packets with size bytes of payload, the first at once and one after each interval.
 // They go while the mesh runs.
 func (m *Mesh) Flow(from, to string, count int, interval time.Duration, size int) *Flow {
-	return m.start(&Flow{from: m.Index(from), to: m.Index(to), src: m.ID(from).Addr(), dst: m.ID(to).Addr(), count: count, size: size}, interval)
-}
-
-// SendBetween is Send for any addresses, such as those of sim.Sim.SetNetworks.
-func (m *Mesh) SendBetween(from string, src, dst netip.Addr, count int) *Flow {
-	return m.start(&Flow{from: m.Index(from), to: -1, src: src, dst: dst, count: count, size: defaultSize}, defaultInterval).Wait()
-}
-
-func (m *Mesh) start(f *Flow, interval time.Duration) *Flow {
-	f.m, f.number = m, len(m.flows)
+	f := &Flow{m: m, number: len(m.flows), from: m.Index(from), to: m.Index(to),
+		src: m.ID(from).Addr(), dst: m.ID(to).Addr(), count: count, size: size}
 	m.flows = append(m.flows, f)
 	var send func()
 	send = func() {
@@ -121,7 +113,7 @@ func (m *Mesh) delivered(at int, packet []byte, _ int) {
 		return // a node that has restarted cannot know what it delivered before
 	case p.Delivered:
 		m.failf("packet %d of %v was delivered twice", mark.Seq, f)
-	case f.to >= 0 && at != f.to:
+	case at != f.to:
 		m.failf("packet %d of %v was delivered at %s", mark.Seq, f, m.names[at])
 	case !bytes.Equal(packet[afterTTL:], f.datagram(mark.Seq)[afterTTL:]):
 		m.failf("packet %d of %v was damaged", mark.Seq, f)

@@ -8,14 +8,13 @@ type way struct {
 	altitude, bedrock float64
 	// distance is the T(k) of equation 5, in milliseconds, times the link's cost.
 	distance float64
-	upstream bool
 }
 
 // waysOn lists the usable neighbours below the summit, but for those that barred rules out.
 // The list is good until the next call.
 func (r *router) waysOn(t *terrain, barred func(proto.ID) bool) []way {
 	r.ways = r.ways[:0]
-	add := func(via proto.ID, altitude float64, upstream bool) {
+	add := func(via proto.ID, altitude float64) {
 		if altitude >= summit || barred != nil && barred(via) {
 			return
 		}
@@ -27,12 +26,12 @@ func (r *router) waysOn(t *terrain, barred func(proto.ID) bool) []way {
 		if via != t.dest {
 			delay = r.delayOf(via)
 		}
-		r.ways = append(r.ways, way{via, altitude, bedrock(altitude, r.slope, n.Cost), milliseconds(delay) * n.Cost, upstream})
+		r.ways = append(r.ways, way{via, altitude, bedrock(altitude, r.slope, n.Cost), milliseconds(delay) * n.Cost})
 	}
-	add(t.dest, sea, false)
+	add(t.dest, sea)
 	for i := range t.banks {
 		b := &t.banks[i]
-		add(b.via, r.altitudeOf(b), r.now() < b.upstreamUntil)
+		add(b.via, r.altitudeOf(b))
 	}
 	return r.ways
 }

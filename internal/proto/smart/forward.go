@@ -94,7 +94,7 @@ func (r *router) flow(t *terrain, p *proto.Packet, s *stamp, journey *proto.Jour
 func (r *router) deadEnd(t *terrain, p *proto.Packet, s *stamp, back proto.ID) {
 	t.own = summit
 	s.detour()
-	_, usable := r.host.Neighbor(back)
+	usable := proto.Usable(r.host, back)
 	lost := p.Returned || !usable || s.detours > r.maxDetours
 	switch {
 	case back == 0 || s.drop || r.localSearch && lost:
@@ -156,7 +156,7 @@ func (r *router) LinkDown(neighbor proto.ID) {
 
 func (r *router) altitudeAfterLoss(t *terrain) float64 {
 	if r.quickSlopes {
-		return max(t.own, r.restingAltitude(t))
+		return max(t.own, r.restingAltitude(t, summit))
 	}
 	if ways := r.waysOn(t, nil); len(ways) > 0 {
 		return r.raised(t.own, lowest(ways))

@@ -104,7 +104,7 @@ func (r *router) diffuse(from proto.ID, e entry) *terrain {
 	case floor <= t.own && (b == nil || r.now() >= b.upstreamUntil):
 		t.own = floor
 	case wasBelow || from == e.dest: // this node may have rested on it
-		t.own = r.restingAltitude(t)
+		t.own = r.restingAltitude(t, summit)
 	}
 	return t
 }

@@ -81,7 +81,7 @@ func (r *router) layReverseSlope(from proto.ID, a *ant, first bool) {
 		t.level()
 	}
 	r.learn(t, from, a.altitude)
-	t.own = min(t.own, r.restingAltitude(t))
+	t.own = r.restingAltitude(t, t.own)
 	r.host.Found(a.origin)
 }
 

@@ -20,8 +20,8 @@ var Spec = &proto.Spec{
 	Code:     1,
 	Summary:  "data packets run downhill and erode their own route (river formation dynamics)",
 	MaxStamp: maxStamp,
-	// A terrain with its banks and a session for each destination, the delays, 4,096 floods, and the journeys.
-	MaxEntries: proto.MaxNodes*(2+maxBanks) + proto.MaxNeighbors + 4096 + proto.MaxJourneys,
+	// A terrain with its banks and a session for each destination, the delays, the floods and the journeys.
+	MaxEntries: proto.MaxNodes*(2+maxBanks) + proto.MaxNeighbors + proto.MaxFloods + proto.MaxJourneys,
 	Configure: func(set *param.Set) func(proto.Host) proto.Protocol {
 		cfg := declare(set)
 		return func(host proto.Host) proto.Protocol { return newRouter(host, cfg) }
@@ -32,7 +32,8 @@ var Spec = &proto.Spec{
 type router struct {
 	proto.Base
 	*config
-	host proto.Host
+	host  proto.Host
+	clock *clock.Clock
 
 	terrains *table.Table[proto.ID, terrain]
 	delays   *table.Table[proto.ID, delay]
@@ -57,6 +58,7 @@ func newRouter(host proto.Host, cfg *config) *router {
 	r := &router{
 		config:   cfg,
 		host:     host,
+		clock:    host.Clock(),
 		terrains: table.New[proto.ID, terrain](proto.MaxNodes),
 		delays:   table.New[proto.ID, delay](proto.MaxNeighbors),
 		sessions: table.New[proto.ID, session](proto.MaxNodes),
@@ -64,17 +66,15 @@ func newRouter(host proto.Host, cfg *config) *router {
 		journeys: proto.NewJourneys(host),
 		helloGap: cfg.helloInterval,
 	}
-	r.helloTimer = host.Clock().Repeat(r.within(cfg.helloInterval), r.sendHello)
-	r.dropTimer = host.Clock().NewTimer(r.sendDrops)
+	r.helloTimer = r.clock.Repeat(r.within(cfg.helloInterval), r.sendHello)
+	r.dropTimer = r.clock.NewTimer(r.sendDrops)
 	return r
 }
 
-func (r *router) now() time.Duration { return r.host.Clock().Now() }
+func (r *router) now() time.Duration { return r.clock.Now() }
 
 // within draws a time shorter than d.
-func (r *router) within(d time.Duration) time.Duration {
-	return time.Duration(r.host.Rand().Int64N(int64(d)))
-}
+func (r *router) within(d time.Duration) time.Duration { return proto.Jitter(r.host, d-1) }
 
 // Receive handles a control message.
 func (r *router) Receive(from proto.ID, message []byte) error {

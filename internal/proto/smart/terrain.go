@@ -136,15 +136,24 @@ func (r *router) sweep() {
 	}
 }
 
-// restingAltitude is the bedrock over the best neighbour that does not itself depend on this node.
-func (r *router) restingAltitude(t *terrain) float64 {
-	resting := summit
-	for _, w := range r.waysOn(t, nil) {
-		if !w.upstream {
-			resting = min(resting, w.bedrock)
+// restingAltitude is the bedrock over the best neighbour that does not itself depend on this node,
+// or ceiling if that is lower. Every copy of a flood asks, so links that cannot win are not looked up.
+func (r *router) restingAltitude(t *terrain, ceiling float64) float64 {
+	restOn := func(via proto.ID, altitude float64) {
+		if altitude >= ceiling {
+			return
+		}
+		if n, ok := r.host.Neighbor(via); ok {
+			ceiling = min(ceiling, bedrock(altitude, r.slope, n.Cost))
 		}
 	}
-	return resting
+	restOn(t.dest, sea)
+	for i := range t.banks {
+		if b := &t.banks[i]; r.now() >= b.upstreamUntil {
+			restOn(b.via, r.altitudeOf(b))
+		}
+	}
+	return ceiling
 }
 
 // erode lets a packet that leaves by w wear this node down and deposit on it, and returns the
