@@ -145,10 +145,14 @@ func TestPoller(t *testing.T) {
 	p := must(NewPoller(func() { woken++ }))
 	defer p.Close()
 	deadline := Now() + 5*time.Millisecond
-	if now := must(p.Wait(deadline)); now < deadline-time.Millisecond {
-		t.Errorf("woke %v early", deadline-now)
+	// The time is read before the poll, so a wait that is preempted in between may end once too early.
+	for waits, now := 0, Now(); now < deadline; waits++ {
+		if waits == 2 {
+			t.Fatalf("woke %v early, twice", deadline-now)
+		}
+		now = must(p.Wait(deadline))
+		p.Dispatch()
 	}
-	p.Dispatch()
 	go p.Wake()
 	must(p.Wait(never))
 	if p.Dispatch(); woken != 1 {
