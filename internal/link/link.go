@@ -24,6 +24,8 @@ const (
 	defaultHold = 30 * time.Second
 	// Pings that test a failed link are this far apart, doubling up to the longest.
 	firstRetest, longestRetest = 100 * time.Millisecond, 3200 * time.Millisecond
+	// padPause is the least time between two checks of full length.
+	padPause = 2 * time.Second
 )
 
 // Link is the way to one neighbour over one interface.
@@ -43,6 +45,7 @@ type Link struct {
 	failed   *flight
 	retestAt time.Duration
 	retest   time.Duration
+	padAt    time.Duration
 
 	estimate
 	out sender
@@ -72,6 +75,16 @@ func (l *Link) Verify() {
 	if l.out.backlog() == 0 {
 		l.Send(Parcel{Kind: wire.KindPing})
 	}
+}
+
+// Check sends a ping on behalf of traffic that the link does not see. Now and then
+// it is padded to that traffic's mtu, since some links pass only small frames.
+func (l *Link) Check(body []byte, mtu int) {
+	if l.now() >= l.padAt {
+		l.padAt = l.now() + padPause
+		body = append(body, make([]byte, mtu-len(body))...)
+	}
+	l.Send(Parcel{Kind: wire.KindPing, Body: body})
 }
 
 // Restart makes the link new, for a neighbour that has lost its state.

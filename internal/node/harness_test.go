@@ -25,6 +25,8 @@ type bench struct {
 	stations []*station
 	wires    map[port][]port
 	tap      func(frame []byte)
+	// longest, unless zero, is the longest frame that the wires pass.
+	longest int
 }
 
 type port struct {
@@ -136,7 +138,7 @@ func (s *station) Transmit(iface int, frame []byte) {
 	if s.bench.tap != nil {
 		s.bench.tap(frame)
 	}
-	if len(frame) > wire.EthernetLen+s.config.Interfaces[iface].MTU {
+	if len(frame) > wire.EthernetLen+s.config.Interfaces[iface].MTU || s.bench.longest > 0 && len(frame) > s.bench.longest {
 		return
 	}
 	for _, p := range s.bench.wires[port{s, iface}] {

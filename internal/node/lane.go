@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"antrouted/internal/clock"
-	"antrouted/internal/link"
 	"antrouted/internal/wire"
 )
 
@@ -102,7 +101,7 @@ func (n *Node) watch(r *route) {
 	}
 	for _, hop := range r.installed.NextHops {
 		if l := n.links.Best(hop.Via); l != nil {
-			l.Send(link.Parcel{Kind: wire.KindPing, Body: wire.Writer(nil).ID(r.owner).U32(r.network)})
+			l.Check(wire.Writer(nil).ID(r.owner).U32(r.network), n.MTU())
 		}
 	}
 	r.timer.Reset(checkPause)

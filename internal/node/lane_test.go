@@ -67,6 +67,21 @@ func TestTheKernelLaneLeavesABrokenLinkQuickly(t *testing.T) {
 	}
 }
 
+func TestTheKernelLaneLeavesALinkThatPassesOnlyShortFrames(t *testing.T) {
+	for longest, wantRoute := range map[int]bool{0: true, 300: false} {
+		b, s := line(t, 2, func(_ int, s *station) { s.config.Forward = node.Kernel })
+		s[0].reaches(s[1], "10.0.0.1", "10.0.0.2", time.Second)
+		b.longest = longest
+		for range 20 {
+			s[0].do(func(now time.Duration) { s[0].KernelTraffic(now, s[1].config.Address.Addr(), true, 100) })
+			b.run(250 * time.Millisecond)
+		}
+		if _, routed := s[0].route("10.0.0.2/32"); routed != wantRoute {
+			t.Errorf("frames up to %d bytes: routed %v", longest, routed)
+		}
+	}
+}
+
 // wanderer sends packets to any neighbour, and wants all of them as next hops.
 type wanderer struct {
 	proto.Protocol
