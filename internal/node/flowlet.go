@@ -12,8 +12,6 @@ const (
 	maxFlowlets = 1024
 	// After a pause of flowletGap, a packet on another path cannot overtake the ones before it.
 	flowletGap = 30 * time.Millisecond
-	// A burst leaves its hop once that weighs less than this part of the best.
-	fairShare = 1.0 / 8
 )
 
 type flowKey struct {
@@ -32,7 +30,7 @@ func (n *Node) pick(p *proto.Packet, hops []proto.Hop) wire.ID {
 	}
 	now := n.clock.Now()
 	f, _ := n.flowlets.Touch(flowKey{p.Origin, p.Dest, ippacket.Flow(p.Payload)}, now)
-	if weight := weightOf(hops, f.via); now-f.last > flowletGap || weight <= 0 || weight < fairShare*heaviest(hops) {
+	if weight := weightOf(hops, f.via); now-f.last > flowletGap || weight <= 0 || weight < proto.FairShare*proto.Heaviest(hops).Weight {
 		f.via = n.draw(hops)
 	}
 	f.last = now
@@ -57,13 +55,6 @@ func weightOf(hops []proto.Hop, via wire.ID) (weight float64) {
 		if hop.Via == via {
 			weight += hop.Weight
 		}
-	}
-	return weight
-}
-
-func heaviest(hops []proto.Hop) (weight float64) {
-	for _, hop := range hops {
-		weight = max(weight, hop.Weight)
 	}
 	return weight
 }

@@ -12,6 +12,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"antrouted/internal/testenv"
 )
 
 const (
@@ -29,10 +31,10 @@ func Enter(t *testing.T) bool {
 	}
 	t.Parallel()
 	if _, err := exec.LookPath("ip"); err != nil {
-		skip(t, "needs iproute2")
+		testenv.Skip(t, errors.New("needs iproute2"))
 	}
 	if tun, err := os.OpenFile("/dev/net/tun", os.O_RDWR, 0); err != nil {
-		skip(t, err.Error())
+		testenv.Skip(t, err)
 	} else {
 		_ = tun.Close()
 	}
@@ -45,21 +47,13 @@ func Enter(t *testing.T) bool {
 		UidMappings: []syscall.SysProcIDMap{{HostID: os.Getuid(), Size: 1}}, GidMappings: []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}}}
 	switch output, err := cmd.CombinedOutput(); {
 	case err != nil && !errors.As(err, new(*exec.ExitError)):
-		skip(t, "needs user namespaces: "+err.Error())
+		testenv.Skip(t, fmt.Errorf("needs user namespaces: %w", err))
 	case err != nil && strings.Contains(string(output), "ip link set lo up: "):
-		skip(t, "this system gives root of a user namespace no rights")
+		testenv.Skip(t, errors.New("this system gives root of a user namespace no rights"))
 	case err != nil || !strings.Contains(string(output), "--- PASS: "+t.Name()+" "):
 		t.Errorf("in its namespace:\n%s", output)
 	}
 	return false
-}
-
-func skip(t *testing.T, why string) {
-	t.Helper()
-	if os.Getenv("CI") == "true" {
-		t.Fatal(why)
-	}
-	t.Skip(why)
 }
 
 // IP runs each line as the arguments of ip(8), and returns what they print.
