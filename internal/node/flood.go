@@ -68,7 +68,7 @@ func (n *Node) flush(b *batch) {
 	b.messages = b.messages[:0]
 }
 
-func (n *Node) upTo(d time.Duration) time.Duration { return time.Duration(n.rand.Int64N(int64(d) + 1)) }
+func (n *Node) upTo(d time.Duration) time.Duration { return proto.Jitter((*host)(n), d) }
 
 func (n *Node) sweepFloods(now time.Duration) {
 	n.floods.origins.Expire(now - bucketMemory)
