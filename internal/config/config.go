@@ -15,6 +15,7 @@ import (
 	"antrouted/internal/param"
 	"antrouted/internal/proto"
 	"antrouted/internal/proto/all"
+	"antrouted/internal/wlan"
 )
 
 // The longest lists.
@@ -32,6 +33,7 @@ type Config struct {
 	// Address is invalid unless the user gave one.
 	Address netip.Prefix
 	TUN     string
+	Radio   wlan.Settings
 	node.Settings
 
 	Announce, Import  []netip.Prefix
@@ -86,6 +88,8 @@ func (c *Config) CheckReload(next *Config) error {
 		key = "address"
 	case c.TUN != next.TUN:
 		key = "tun"
+	case c.Radio != next.Radio:
+		key = radioChange(c.Radio, next.Radio)
 	default:
 		return nil
 	}
@@ -111,7 +115,7 @@ func (o *options) check() (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(o.checkTogether(c), o.checkParams(c), o.loadKeys(c)); err != nil {
+	if err := cmp.Or(o.checkTogether(c), o.checkRadio(c), o.checkParams(c), o.loadKeys(c)); err != nil {
 		return nil, err
 	}
 	return c, nil

@@ -22,6 +22,12 @@ type options struct {
 	Proto        string         `toml:"proto"`
 	Iface        []string       `toml:"iface"`
 	Address      string         `toml:"address"`
+	IBSS         string         `toml:"ibss"`
+	Channel      int            `toml:"channel"`
+	BSSID        string         `toml:"bssid"`
+	TxStatus     bool           `toml:"tx_status"`
+	Signal       bool           `toml:"signal"`
+	Overhear     bool           `toml:"overhear"`
 	TUN          string         `toml:"tun"`
 	Forward      string         `toml:"forward"`
 	Paper        bool           `toml:"paper"`
@@ -45,7 +51,8 @@ type options struct {
 }
 
 func defaults() *options {
-	return &options{Proto: "smart", TUN: "ant%d", LogLevel: "info", flagged: map[string]bool{}}
+	return &options{Proto: "smart", TUN: "ant%d", LogLevel: "info", Channel: defaultChannel,
+		TxStatus: true, Signal: true, Overhear: true, flagged: map[string]bool{}}
 }
 
 // flags binds the daemon's flags to o. They replace what o holds, lists too.
@@ -63,6 +70,12 @@ func (o *options) flags() *flag.FlagSet {
 	fs.StringVar(&o.Proto, "proto", o.Proto, "routing protocol, by `NAME`: "+strings.Join(all.Names(), ", "))
 	list(&o.Iface, "iface", "mesh interface, as `NAME[,metric=N]`; the first with an IPv4 address gives the node's own")
 	fs.StringVar(&o.Address, "address", o.Address, "the node's IPv4 address and the mesh's prefix length, as `ADDRESS/LENGTH`; added to the first interface if missing")
+	fs.StringVar(&o.IBSS, "ibss", o.IBSS, "put the radios in ad-hoc mode, and keep them in the cell with this `NAME`")
+	fs.IntVar(&o.Channel, "channel", o.Channel, "`NUMBER` of the cell's channel")
+	fs.StringVar(&o.BSSID, "bssid", o.BSSID, "the cell's BSSID, as a `MAC`, or \"any\" to leave it to the radios (default: made from the name)")
+	fs.BoolVar(&o.TxStatus, "tx-status", o.TxStatus, "use a radio's word on which frames were lost")
+	fs.BoolVar(&o.Signal, "signal", o.Signal, "read each neighbour's signal strength from the radio")
+	fs.BoolVar(&o.Overhear, "overhear", o.Overhear, "hear frames between other nodes, through a monitor interface")
 	fs.StringVar(&o.TUN, "tun", o.TUN, "`NAME` of the TUN device; %d stands for the first free number")
 	fs.StringVar(&o.Forward, "forward", o.Forward, "lane of local traffic, by `MODE`: auto, stamped or kernel (default auto; stamped for hpraam and with -paper)")
 	fs.Func("set", "protocol parameter, as `NAME=VALUE`; \"antrouted params\" lists them (repeatable)", o.flagSet.Add)

@@ -38,6 +38,8 @@ type Status struct {
 	// State is "running", or "waiting" until the first interface exists.
 	State string `json:"state"`
 	TUN   string `json:"tun"`
+	// Radios are those of the interfaces that are 802.11 devices.
+	Radios []Radio `json:"radios"`
 	// Announced lists the prefixes on offer now, with the default routes of a gateway whose uplink works.
 	Announced []string `json:"announced"`
 	Gateway   bool     `json:"gateway"`

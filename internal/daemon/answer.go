@@ -51,7 +51,7 @@ func (d *daemon) cluster() *proto.ClusterInfo {
 
 func (d *daemon) status() control.Status {
 	s := control.Status{Version: d.Version, PID: os.Getpid(), State: "running", TUN: d.tun.link.Name, Announced: []string{},
-		Gateway: d.Config.Gateway, Repairs: d.audits.repairs, KernelDrops: d.kernelDrops(), Goroutines: runtime.NumGoroutine()}
+		Radios: d.radios(), Gateway: d.Config.Gateway, Repairs: d.audits.repairs, KernelDrops: d.kernelDrops(), Goroutines: runtime.NumGoroutine()}
 	if d.node == nil {
 		s.State, s.Protocol = "waiting", d.Config.Protocol.Name
 		for i := range d.links {

@@ -49,6 +49,8 @@ type daemon struct {
 	stopped atomic.Bool
 	// reloading keeps two reloads from overtaking each other.
 	reloading sync.Mutex
+	// keepers are the goroutines that look after radios.
+	keepers sync.WaitGroup
 
 	node     *node.Node // nil until there is an address
 	links    []*meshLink
@@ -109,6 +111,9 @@ func (d *daemon) open() (err error) {
 		return err
 	}
 	d.adopt()
+	if err = d.openRadios(); err != nil {
+		return err
+	}
 	return d.audit()
 }
 
@@ -126,6 +131,7 @@ func (d *daemon) close() (err error) {
 		err = cmp.Or(d.dropAddress(), d.kernel.Close())
 	}
 	d.closeTUN()
+	d.closeRadios()
 	if d.machine != nil {
 		err = cmp.Or(err, d.lowerLinks())
 		d.machine.Close()

@@ -37,6 +37,9 @@ type meshLink struct {
 	told    node.Interface // what the node believes
 	// raised is the index of the interface if it was down when the daemon started.
 	raised int
+	radio  radio
+	// rejoined says that the radio has come back to its cell since the last audit.
+	rejoined bool
 }
 
 func stateOf(link iface.Link) linkState {
@@ -73,7 +76,11 @@ func (d *daemon) keepLinks(survey *iface.Survey) (err error) {
 		}
 		d.reportLink(l, link, survey)
 		l.link = link
-		if l.state == down {
+		d.followRadio(i)
+		if l.rejoined { // the routes that went meanwhile need no line of their own
+			l.rejoined, d.audits.explained = false, true
+		}
+		if l.state == down && !d.keepsCell(l) {
 			err = cmp.Or(err, d.raiseIfDue(l))
 		}
 		if link.Index != 0 && l.port == nil {
@@ -112,6 +119,8 @@ func (d *daemon) reportLink(l *meshLink, link iface.Link, survey *iface.Survey) 
 	case state == old && (link.MAC != l.link.MAC || link.MTU != l.link.MTU):
 		d.report(slog.LevelInfo, "interface has changed", "interface", link.Name, "mac", link.MAC, "mtu", link.MTU)
 	case state == old || state == working && old == unknown:
+	case d.keeperExplains(l):
+		d.audits.explained = true
 	case state == down:
 		d.report(slog.LevelWarn, "interface is down, and will be brought up", "interface", link.Name)
 	case state == noCarrier:
@@ -167,7 +176,7 @@ func (d *daemon) openLink(index int) (err error) {
 		l.sampler, err = iface.OpenSampler(l.link.Index)
 	}
 	if err == nil {
-		err = cmp.Or(d.poller.Add(l.port.FD(), func() { d.drain(index) }), d.awaitSamples(l))
+		err = cmp.Or(d.poller.Add(l.port.FD(), func() { d.drain(index); d.readVerdicts(index) }), d.awaitSamples(l))
 	}
 	if err != nil {
 		d.closeLink(l)
@@ -188,7 +197,7 @@ func (d *daemon) closeLink(l *meshLink) {
 		d.poller.Remove(l.sampler.FD())
 		_ = l.sampler.Close()
 	}
-	l.port, l.sampler = nil, nil
+	l.port, l.sampler, l.radio.verdicts = nil, nil, nil
 }
 
 // describe returns an interface as the node should see it. One that is missing keeps what it last had.

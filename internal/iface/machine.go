@@ -23,6 +23,8 @@ type Link struct {
 	MAC      wire.MAC
 	MTU      int
 	Ethernet bool
+	// Virtual interfaces, such as veth and TAP, have no hardware and so are no radios.
+	Virtual bool
 	// Up is what `ip link set` changes. Carrier is the driver's word.
 	Up, Carrier bool
 	Addresses   []Address
@@ -117,7 +119,7 @@ func (m *Machine) Survey() (*Survey, error) {
 	s := &Survey{Routes: routes}
 	for _, link := range links {
 		a := link.Attrs()
-		l := Link{Index: a.Index, Name: a.Name, MTU: a.MTU, Addresses: byLink[a.Index],
+		l := Link{Index: a.Index, Name: a.Name, MTU: a.MTU, Addresses: byLink[a.Index], Virtual: link.Type() != "device",
 			Up: a.RawFlags&unix.IFF_UP != 0, Carrier: a.RawFlags&unix.IFF_LOWER_UP != 0}
 		l.Ethernet = a.EncapType == "ether" && copy(l.MAC[:], a.HardwareAddr) == len(l.MAC)
 		s.Links = append(s.Links, l)

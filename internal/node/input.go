@@ -13,6 +13,7 @@ import (
 // Why the node drops a frame or a control message, besides the reasons in proto.
 const (
 	reasonStranger   proto.Reason = "stranger"    // another protocol, version or key
+	reasonRollCall   proto.Reason = "roll_call"   // from `antrouted doctor`, and answered with a beacon
 	reasonReplayed   proto.Reason = "replayed"    // authentic, but seen before
 	reasonUnproven   proto.Reason = "unproven"    // authentic, but its sender has yet to answer a challenge
 	reasonOwnID      proto.Reason = "own_id"      // its sender has this node's id
@@ -83,6 +84,10 @@ func (n *Node) admit(iface int, raw []byte, frame *wire.Frame, parseErr error) p
 	case parseErr != nil:
 		return proto.Malformed
 	case frame.Protocol != n.config.Protocol.Code:
+		if frame.Protocol == wire.RollCall {
+			n.beacon(iface)
+			return reasonRollCall
+		}
 		return n.meetStranger(iface, frame, "protocol")
 	}
 	toUs := frame.To == n.config.Interfaces[iface].MAC

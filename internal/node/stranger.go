@@ -48,6 +48,9 @@ var remedies = map[string]string{
 	"key":      "give every node the same -key-file, or none",
 }
 
+// Remedy says how to work with the stranger.
+func (s Stranger) Remedy() string { return remedies[s.Differs] }
+
 func (n *Node) meetStranger(iface int, frame *wire.Frame, differs string) proto.Reason {
 	known, key := n.strangers.known, station{iface, frame.From}
 	if known.Full() && known.Get(key) == nil {
@@ -59,7 +62,7 @@ func (n *Node) meetStranger(iface int, frame *wire.Frame, differs string) proto.
 	s.Stranger = Stranger{ID: frame.Sender, MAC: frame.From, Interface: n.config.Interfaces[iface].Name, Differs: differs, Protocol: frame.Protocol}
 	if !slices.Contains(s.reported, differs) {
 		s.reported = append(s.reported, differs)
-		n.driver.Log(slog.LevelWarn, "ignoring a neighbour with another "+differs, "id", s.ID, "mac", s.MAC, "interface", s.Interface, "remedy", remedies[differs])
+		n.driver.Log(slog.LevelWarn, "ignoring a neighbour with another "+differs, "id", s.ID, "mac", s.MAC, "interface", s.Interface, "remedy", s.Remedy())
 	}
 	// A stranger that has just started may be alone in knowing nothing of this node.
 	if news || isGreeting(frame) {

@@ -12,6 +12,8 @@ const (
 	EtherType = 0x88B5
 	Magic     = 0xA7
 	Version   = 1
+	// RollCall, in place of a protocol's code, asks every node in range to show itself.
+	RollCall = 0
 
 	EthernetLen = 14
 	HeaderLen   = 9

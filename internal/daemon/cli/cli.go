@@ -45,6 +45,7 @@ var commands = []command{
 	{"neighbors", "[-json | -netjson]", "its links and their quality", showNeighbors},
 	{"routes", "[-json]", "its routes: the protocol's state, the lane and the kernel's next hops", showRoutes},
 	{"clusters", "[-json]", "its role, head and members (clar and irp)", showClusters},
+	{"doctor", "[-json]", "find what keeps this node from routing, with or without a daemon", runDoctor},
 	{"reload", "", "have it read its files again, as SIGHUP does, and say how that went", reload},
 	{"params", "[-json] [FLAGS]", "the parameters of -proto that -set takes", showParams},
 	{"check-config", "[FILE] [FLAGS]", "check a configuration file and flags without starting", checkConfig},

@@ -1,0 +1,202 @@
+// Package firewall reads the machine's packet filters, and works out whether they drop a forwarded packet.
+package firewall
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"strings"
+)
+
+const (
+	// maxDepth is the kernel's limit on nested jumps, and maxSteps bounds the rules that one packet is tried on.
+	maxDepth = 16
+	maxSteps = 1 << 20
+)
+
+// Packet is the first of a connection of no particular protocol, from anywhere in one prefix to anywhere in another.
+type Packet struct {
+	In, Out  string
+	From, To netip.Prefix
+}
+
+// truth is what can be said of a condition. Its order makes min "and", and max "or".
+type truth int8
+
+const (
+	no truth = iota
+	maybe
+	yes
+)
+
+func known(holds bool) truth {
+	if holds {
+		return yes
+	}
+	return no
+}
+
+func (t truth) negatedIf(negated bool) truth {
+	if negated {
+		return yes - t
+	}
+	return t
+}
+
+type condition func(Packet) truth
+
+func always(t truth) condition { return func(Packet) truth { return t } }
+
+// within tells whether addresses lie in a prefix or are one address, given as text.
+func within(addresses netip.Prefix, text string) truth {
+	prefix, err := netip.ParsePrefix(text)
+	if addr, single := netip.ParseAddr(text); single == nil {
+		prefix, err = netip.PrefixFrom(addr, addr.BitLen()), nil
+	}
+	if err != nil {
+		return maybe
+	}
+	return known(prefix.Overlaps(addresses) && prefix.Bits() <= addresses.Bits())
+}
+
+// named matches an interface with a pattern that may end in a wildcard.
+func named(name, pattern, wildcard string) truth {
+	stem, wild := strings.CutSuffix(pattern, wildcard)
+	return known(name == pattern || wild && strings.HasPrefix(name, stem))
+}
+
+type action uint8
+
+const (
+	carryOn action = iota
+	accept
+	drop
+	leave // return to the calling chain
+	jump
+	goTo
+)
+
+type rule struct {
+	conditions []condition
+	action     action
+	target     string
+}
+
+type chain struct {
+	rules []rule
+	// drops is the policy of a chain on the forward hook.
+	drops bool
+}
+
+// Table is one table of one tool.
+type Table struct {
+	Tool string
+	// family is "ip", "ip6", or "inet" for both.
+	family, name string
+	chains       map[string]*chain
+	// hooked names the chains on the forward hook. A packet must pass each.
+	hooked []string
+}
+
+func (t *Table) chain(name string) *chain {
+	if t.chains[name] == nil {
+		t.chains[name] = new(chain)
+	}
+	return t.chains[name]
+}
+
+// Drop says where a packet ends.
+type Drop struct {
+	Where string
+	// Doubtful says that an earlier rule, which could not be judged, might have let the packet pass.
+	Doubtful bool
+	// Remedy is a shell command that lets the packet pass.
+	Remedy string
+}
+
+// walk is a packet's way through a table.
+type walk struct {
+	Drop
+	table  *Table
+	packet Packet
+	steps  int
+}
+
+// Follow returns nil unless the table drops the packet.
+func (t *Table) Follow(p Packet) *Drop {
+	if t.family != "inet" && p.From.Addr().Is4() != (t.family == "ip") {
+		return nil
+	}
+	for _, name := range t.hooked {
+		w := walk{table: t, packet: p}
+		if verdict := w.through(name, 0); verdict == drop || verdict == leave && t.chains[name].drops {
+			w.Where = fmt.Sprintf("%s (table %s)", cmp.Or(w.Where, "the policy of "+name), t.name)
+			if t.chains[dockerChain] != nil && t.chains[name].drops && verdict == leave {
+				w.Where += ", as Docker sets it"
+				name = dockerChain
+			}
+			w.Remedy = t.remedy(name, p)
+			return &w.Drop
+		}
+	}
+	return nil
+}
+
+// dockerChain is where Docker leaves the user's rules alone.
+const dockerChain = "DOCKER-USER"
+
+// through returns accept, drop or leave.
+func (w *walk) through(name string, depth int) action {
+	c := w.table.chains[name]
+	if c == nil || depth > maxDepth {
+		return leave
+	}
+	for i, r := range c.rules {
+		if w.steps++; w.steps > maxSteps {
+			return accept
+		}
+		holds := yes
+		for _, cond := range r.conditions {
+			holds = min(holds, cond(w.packet))
+		}
+		if holds != yes {
+			w.Doubtful = w.Doubtful || holds == maybe && r.action != drop && r.action != carryOn
+			continue
+		}
+		switch r.action {
+		case carryOn:
+		case jump, goTo:
+			if verdict := w.through(r.target, depth+1); verdict != leave || r.action == goTo {
+				return verdict
+			}
+		case drop:
+			w.Where = fmt.Sprintf("rule %d of %s", i+1, name)
+			return drop
+		default:
+			return r.action
+		}
+	}
+	return leave
+}
+
+func (t *Table) remedy(chain string, p Packet) string {
+	if t.Tool == "nft" {
+		return command("nft", "insert", "rule", t.family, t.name, chain, "iifname", p.In, "oifname", p.Out, "accept")
+	}
+	words := []string{t.Tool}
+	if t.name != "filter" {
+		words = append(words, "-t", t.name)
+	}
+	return command(append(words, "-I", chain, "-i", p.In, "-o", p.Out, "-j", "ACCEPT")...)
+}
+
+// command quotes the words that a shell would read as more than text.
+func command(words ...string) string {
+	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_."
+	for i, word := range words {
+		if strings.Trim(word, plain) != "" {
+			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(words, " ")
+}
