@@ -90,18 +90,15 @@ func (r *Radio) setPowerSave(on bool) error {
 	return r.do(unix.NL80211_CMD_SET_POWER_SAVE, number(unix.NL80211_ATTR_PS_STATE, state))
 }
 
-// join asks for 802.11n rates first. A driver that has none in ad-hoc mode refuses them.
+// join asks for no 802.11n rates. With them, a neighbour of a radio that has joined again acknowledges
+// its unicast frames and discards them, for longer the more it had sent before.
 func (r *Radio) join(cell Cell) error {
 	request := []netlink.Attribute{{Type: unix.NL80211_ATTR_SSID, Data: []byte(cell.Name)},
 		number(unix.NL80211_ATTR_WIPHY_FREQ, cell.MHz), {Type: unix.NL80211_ATTR_FREQ_FIXED}}
 	if cell.BSSID != (wire.MAC{}) {
 		request = append(request, netlink.Attribute{Type: unix.NL80211_ATTR_MAC, Data: cell.BSSID[:]})
 	}
-	err := r.do(unix.NL80211_CMD_JOIN_IBSS, append(request, number(unix.NL80211_ATTR_WIPHY_CHANNEL_TYPE, unix.NL80211_CHAN_HT20))...)
-	if errors.Is(err, unix.EINVAL) {
-		err = r.do(unix.NL80211_CMD_JOIN_IBSS, request...)
-	}
-	return err
+	return r.do(unix.NL80211_CMD_JOIN_IBSS, request...)
 }
 
 // addMonitor returns the index of a new monitor interface, which is down.

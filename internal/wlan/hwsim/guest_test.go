@@ -118,6 +118,14 @@ func (m diamond) faults(t *testing.T) {
 	if r := m.b.status(); !r.Kept || r.TxStatus || r.Signal || r.Overhear || strings.Contains(m.b.run(t, "iw dev"), "antmon") {
 		t.Errorf("with its features off, b has %+v", r)
 	}
+	recovers := func(from string, since time.Time) {
+		t.Helper()
+		a.reach(t, m.b, func() bool { return a.status().Overhear })
+		took := time.Since(since) - (steady-1)*pace
+		if t.Logf("%s: traffic is back after %.1f s", from, took.Seconds()); took > 5*time.Second {
+			t.Error("that is too slow")
+		}
+	}
 	for _, fault := range []struct {
 		cause string
 		lines []string
@@ -129,8 +137,7 @@ func (m diamond) faults(t *testing.T) {
 		before, began := len(a.log()), time.Now()
 		a.run(t, fault.lines...)
 		eventually(t, "a joins again", func() bool { return strings.Contains(a.log()[before:], fault.cause) })
-		t.Logf("%s: back in the cell after %v", fault.cause, time.Since(began).Round(time.Millisecond))
-		a.reach(t, m.b, func() bool { return a.status().Overhear })
+		recovers(fault.cause, began)
 		if lines := a.log()[before:]; strings.Count(lines, "\n") != 1 {
 			t.Errorf("%s: more than one line:\n%s", fault.cause, lines)
 		}
@@ -139,7 +146,7 @@ func (m diamond) faults(t *testing.T) {
 	a.block(t, "1")
 	eventually(t, "a reports the block", func() bool { return strings.Contains(a.log(), "rfkill") })
 	a.block(t, "0")
-	a.reach(t, m.b, nil)
+	recovers("rfkill", time.Now())
 	if strings.Count(a.log(), "rfkill unblock") != 1 {
 		t.Error("the block was not reported just once")
 	}
@@ -151,7 +158,7 @@ func (m diamond) faults(t *testing.T) {
 	_ = a.stop(syscall.SIGKILL)
 	eventually(t, "the monitor interface goes with a crash", func() bool { return !monitored() })
 	a.start(t, cell)
-	a.reach(t, m.b, monitored)
+	recovers("crash", time.Now())
 	must(t, a.stop(syscall.SIGTERM))
 	a.run(t, "busybox ip link set RADIO down", "iw dev RADIO set type managed")
 }

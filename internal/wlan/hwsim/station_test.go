@@ -23,6 +23,9 @@ import (
 const (
 	// patience is in the guest's time, which the host's load does not touch.
 	patience = 40 * time.Second
+	pace     = 100 * time.Millisecond
+	// steady is how many echoes in a row show that a route works.
+	steady   = 10
 	echoPort = 7
 	nobody   = 65534
 )
@@ -158,7 +161,7 @@ func (s *station) serveEchoes(t *testing.T) {
 	}()
 }
 
-// reach waits until ten large echoes in a row come back, and also holds.
+// reach waits until large echoes come back steadily, and also holds.
 func (s *station) reach(t *testing.T, to *station, also func() bool) {
 	t.Helper()
 	conn, buf, run := s.listen(t, 0), make([]byte, 1400), 0
@@ -170,13 +173,13 @@ func (s *station) reach(t *testing.T, to *station, also func() bool) {
 		} else {
 			run = 0
 		}
-		return run >= 10 && (also == nil || also())
+		return run >= steady && (also == nil || also())
 	})
 }
 
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(100 * time.Millisecond) {
+	for deadline := time.Now().Add(patience); !holds(); time.Sleep(pace) {
 		if time.Now().After(deadline) {
 			t.Fatal("waited in vain until", what)
 		}
