@@ -49,8 +49,9 @@ func (n *Node) hold(header *wire.Packet) *proto.Packet {
 	} else {
 		p = &proto.Packet{Packet: wire.Packet{Stamp: make([]byte, 0, n.config.Protocol.MaxStamp)}}
 	}
-	stamp, payload := append(p.Stamp[:0], header.Stamp...), append(p.Payload[:0], header.Payload...)
+	stamp, payload := p.Stamp[:0], p.Payload[:0]
 	*p = proto.Packet{Packet: *header, Arrived: n.clock.Now()}
+	stamp, payload = append(stamp, header.Stamp...), append(payload, header.Payload...)
 	p.Stamp, p.Payload = stamp, payload
 	ps.held[p] = len(ps.order)
 	ps.order = append(ps.order, p)

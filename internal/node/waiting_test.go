@@ -20,15 +20,15 @@ func (s *station) scan() {
 
 func TestAScanDoesNotHoldUpTheSearchForANodeThatIsKnownToExist(t *testing.T) {
 	for name, meet := range map[string]func(b *bench, near, far *station){
-		"it sent to this node": func(b *bench, near, far *station) {
+		"it sent to this node": func(_ *bench, near, far *station) {
 			far.reaches(near, "10.0.0.4", "10.0.0.1", time.Second)
 		},
-		"it was last searched for long ago": func(b *bench, near, far *station) {
+		"it was last searched for long ago": func(_ *bench, near, far *station) {
 			for range 200 {
 				near.reaches(far, "10.0.0.1", "10.0.0.4", 2*time.Second)
 			}
 		},
-		"it announces a network": func(b *bench, near, far *station) {
+		"it announces a network": func(_ *bench, near, far *station) {
 			far.offer(node.Networks{Announce: prefixes("192.168.4.0/24")})
 		},
 	} {
