@@ -160,7 +160,7 @@ func (w *walk) through(name string, depth int) action {
 			holds = min(holds, cond(w.packet))
 		}
 		if holds != yes {
-			w.Doubtful = w.Doubtful || holds == maybe && r.action != drop && r.action != carryOn
+			w.Doubtful = w.Doubtful || holds == maybe && w.table.mayPass(r)
 			continue
 		}
 		switch r.action {
@@ -177,6 +177,11 @@ func (w *walk) through(name string, depth int) action {
 		}
 	}
 	return leave
+}
+
+// mayPass reports whether a rule could spare a packet the rest of its chain. A target such as LOG is no chain.
+func (t *Table) mayPass(r rule) bool {
+	return r.action == accept || r.action == leave || t.chains[r.target] != nil
 }
 
 func (t *Table) remedy(chain string, p Packet) string {

@@ -81,7 +81,8 @@ func TestIPTables(t *testing.T) {
 		return
 	}
 	for rules, want := range map[string]string{
-		"-A FORWARD -j LOG":                                                                  "passes",
+		"-A FORWARD -j LOG": "passes",
+		"-A FORWARD -m limit --limit 3/min -j LOG\n-P FORWARD DROP": "drops",
 		"-P FORWARD DROP":                                                                    "drops",
 		"-A FORWARD ! -i eth0 -j REJECT":                                                     "drops",
 		"-A FORWARD -p tcp --dport 23 -j DROP":                                               "passes",

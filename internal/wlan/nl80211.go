@@ -2,6 +2,7 @@ package wlan
 
 import (
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"iter"
@@ -92,13 +93,13 @@ func (a attributes) has(kind uint16) bool {
 // number returns a 32-bit attribute, or 0 if there is none.
 func (a attributes) number(kind uint16) int {
 	if value := a.get(kind); len(value) == 4 {
-		return int(nlenc.Uint32(value))
+		return int(binary.NativeEndian.Uint32(value))
 	}
 	return 0
 }
 
 func number(kind uint16, value int) netlink.Attribute {
-	return netlink.Attribute{Type: kind, Data: nlenc.Uint32Bytes(uint32(value))}
+	return netlink.Attribute{Type: kind, Data: binary.NativeEndian.AppendUint32(nil, uint32(value))}
 }
 
 // ask sends a request about the interface with that index, and returns the attributes of each answer.
