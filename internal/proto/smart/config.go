@@ -73,8 +73,8 @@ func (c *config) declareImprovements(s *param.Set) {
 
 	s.Int(&c.maxDetours, "max_detours", 3, 0, detourMask-1, "local_search: steps uphill or back that a packet may take")
 	s.Int(&c.helloReach, "hello_reach", 2, 1, 255, "quiet_hellos: hops from a session's path that its altitudes spread")
-	s.Duration(&c.sessionHello, "session_hello", 2*time.Second, 20*ms, time.Minute, "quiet_hellos: longest time between hellos near a session")
+	s.Duration(&c.sessionHello, "session_hello", 1600*ms, 20*ms, time.Minute, "quiet_hellos: longest time between hellos near a session")
 	s.Duration(&c.idleHello, "idle_hello", 8*time.Second, 20*ms, time.Minute, "quiet_hellos: longest time between hellos elsewhere")
-	s.Duration(&c.spareDropInterval, "spare_drop_interval", 4*time.Second, 20*ms, time.Hour, "spare_drops: time between the drops of a session of smart data packets")
+	s.Duration(&c.spareDropInterval, "spare_drop_interval", 10*time.Second, 20*ms, time.Hour, "spare_drops: time between the drops of a session of smart data packets")
 	s.Duration(&c.delaySlack, "delay_slack", 20*ms, 0, time.Second, "steady_delay: delay that is not yet congestion")
 }

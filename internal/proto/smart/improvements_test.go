@@ -43,7 +43,7 @@ var effects = map[string]func(*bench) bool{
 		return len(b.hear(3, &ant{origin: 8, dest: 9, altitude: 0.02, path: []proto.ID{3}})) == 0
 	},
 	"spare_drops": func(b *bench) bool {
-		for range 50 {
+		for range 125 {
 			b.originate(3)
 			b.run(200 * ms)
 		}
