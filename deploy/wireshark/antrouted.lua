@@ -316,7 +316,7 @@ local kinds = {
 	{ "response", bytes("response", 8) },
 }
 
-local protocol_names = {}
+local protocol_names = { [0] = "roll call" }
 for code, protocol in pairs(protocols) do protocol_names[code] = protocol.name end
 local header = seq(hex("magic", 1), u8("version"), u8("protocol", protocol_names), hex("flags_and_length", 2), id("sender"))
 local message_header = seq(hex("kind", 1), flagged("kind", 128, hex("number", 2)))

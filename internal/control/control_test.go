@@ -90,7 +90,7 @@ func TestStalledClientsLockNobodyOut(t *testing.T) {
 			_, _ = io.WriteString(stalled[i], AskRoutes+"\n")
 		}
 	}
-	if err := Query("", AskStatus, new(Status)); err != nil {
+	if err := Query("wlan0", AskStatus, new(Status)); err != nil {
 		t.Error(err)
 	}
 	if _, err := stalled[0].Write([]byte("s")); err == nil {
