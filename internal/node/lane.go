@@ -12,6 +12,9 @@ const (
 	// Traffic is heavy once it reaches heavy_rate over heavySpan, and light again
 	// once it has stayed under a quarter of that for lightSpan.
 	heavySpan, lightSpan = 200 * time.Millisecond, 2 * time.Second
+	// A burst is no heavy traffic, so beyond its first burstCounted packets
+	// it counts for no more than burstFactor times heavy_rate.
+	burstCounted, burstFactor = 16, 8
 	// A path is steady when it has lost no next hop for this long.
 	steadyTime = time.Second
 
@@ -32,6 +35,7 @@ type lane struct {
 	// packets were sent from here since the instant counted.
 	packets int
 	counted time.Duration
+	burst   clock.Bucket
 	// The instants until which the path counts as disturbed, the route as carrying
 	// plain IP, and this node as a source of it.
 	disturbed, busy, sourcing time.Duration
@@ -48,7 +52,8 @@ func (n *Node) onKernelLane(r *route) bool {
 
 // countLocal notes a packet that starts here on the stamped lane.
 func (n *Node) countLocal(t target) {
-	if r := n.fib.routes.Get(t.slot()); r != nil && r.target == t {
+	countable := clock.Rate{PerSecond: burstFactor * n.params.heavyRate, Burst: burstCounted}
+	if r := n.fib.routes.Get(t.slot()); r != nil && r.target == t && r.burst.Take(n.clock.Now(), countable) {
 		n.measure(r, 1)
 	}
 }

@@ -153,3 +153,13 @@ func TestFlowletsKeepABurstOnOnePath(t *testing.T) {
 		}
 	}
 }
+
+// A program that was stalled sends its backlog at once, and must not lose the stamped lane's repair for that.
+func TestABurstIsNoHeavyTraffic(t *testing.T) {
+	m := prototest.New(t, ara.Spec, "a-b-c")
+	steady := m.Flow("a", "c", 300, 10*time.Millisecond, 100)
+	m.After(time.Second, func() { m.Flow("a", "c", 150, 20*time.Microsecond, 100) })
+	if share := plainShare(steady.Wait().WantAll()); share > 0 {
+		t.Errorf("%.2f on the kernel lane", share)
+	}
+}
