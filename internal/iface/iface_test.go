@@ -133,6 +133,8 @@ func TestSamplerSeesLightFlowsBesideHeavyOnes(t *testing.T) {
 
 	sampler.EndPeriod()
 	sampler.EndPeriod()
+	sampler.resting.Lock() // the first period was one of bulk traffic
+	defer sampler.resting.Unlock()
 	clear(estimate)
 	port.Send(heavyFrame)
 	if read(); estimate[[2]netip.Addr{src.Addr(), heavy.Addr()}] != 1 {
@@ -209,4 +211,24 @@ func FuzzSampled(f *testing.F) {
 			t.Errorf("%v does not end in %x", dst, tail)
 		}
 	})
+}
+
+func TestSamplerRestsAfterBulkTrafficAndComesBack(t *testing.T) {
+	if !nstest.Enter(t) {
+		return
+	}
+	nstest.Radio(t, "wlan0")
+	port, sampler := must(OpenPort(indexOf("wlan0"), wire.EtherType)), must(OpenSampler(indexOf("wlan0")))
+	defer sampler.Close()
+	packet := frame(0x0800, ippacket.UDP(netip.MustParseAddrPort("10.0.0.1:1"), netip.MustParseAddrPort("10.0.0.2:1"), nil))
+	sampler.packets = bulkPackets
+	sampler.EndPeriod()
+	sampler.resting.Lock() // which waits for the rest to end
+	port.Send(packet)
+	port.Flush()
+	sampler.resting.Unlock()
+	estimate := 0
+	if sampler.Read(func(_, _ netip.Addr, packets int) { estimate += packets }); estimate != restScale {
+		t.Errorf("one packet after a rest counts as %d", estimate)
+	}
 }

@@ -5,6 +5,8 @@ import (
 	"math"
 	"net/netip"
 	"slices"
+	"sync"
+	"time"
 
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
@@ -26,6 +28,14 @@ const (
 	maxThinning = 15
 	// maxThinned keeps the filter short. Other heavy destinations overflow the buffer, which is harmless.
 	maxThinned = 32
+
+	// Whatever its filter, a tap has the kernel clone each packet, and a relay then copy it.
+	// So after a period with bulkPackets, far more than a radio carries, the sampler rests for
+	// most of the next, and each sample counts for restScale times as many packets.
+	bulkPackets, restScale = 4000, 8
+	restTime               = 200 * time.Millisecond
+	// restingEtherType is the second one for local experiments, which nothing of ours uses.
+	restingEtherType = 0x88B6
 )
 
 // Sampler sees the plain IP packets that leave an interface, without slowing them. Its filter
@@ -35,6 +45,11 @@ type Sampler struct {
 	in      *batch
 	thinned []thinning
 	counts  map[uint32]int // samples of the current Read
+
+	index int
+	// packets is the estimate for this period, of which the sampler rests for a part if scale is above 1.
+	packets, scale int
+	resting        sync.Mutex
 }
 
 // thinning passes one packet in 2^bits for the destinations that end in tail.
@@ -51,7 +66,7 @@ func OpenSampler(index int) (*Sampler, error) {
 		return nil, err
 	}
 	setBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, sampleBuffer)
-	return &Sampler{fd: fd, in: newBatch(ipv6End), counts: map[uint32]int{}}, nil
+	return &Sampler{fd: fd, in: newBatch(ipv6End), counts: map[uint32]int{}, index: index, scale: 1}, nil
 }
 
 func sampleFilter(thinned []thinning) []bpf.Instruction {
@@ -90,12 +105,13 @@ func (s *Sampler) Read(report func(src, dst netip.Addr, packets int)) {
 		if !dst.IsGlobalUnicast() {
 			return
 		}
-		packets := 1
+		packets := s.scale
 		if t := s.find(tail); t != nil {
 			packets <<= t.bits
 			t.samples++
 		}
 		s.counts[tail]++
+		s.packets += packets
 		report(src, dst, packets)
 	}
 	for i := 0; s.in.receive(s.fd, handle) && i < maxBatches; {
@@ -146,8 +162,13 @@ func (s *Sampler) thin() {
 	}
 }
 
-// EndPeriod looks more closely again at flows that have slowed. Call it a few times a second, after Read.
+// EndPeriod looks more closely again at flows that have slowed. Call it four times a second, after Read.
 func (s *Sampler) EndPeriod() {
+	if s.scale = 1; s.packets >= bulkPackets && s.resting.TryLock() {
+		s.scale = restScale
+		go s.rest()
+	}
+	s.packets = 0
 	changed := false
 	for i := range s.thinned {
 		t := &s.thinned[i]
@@ -165,6 +186,18 @@ func (s *Sampler) EndPeriod() {
 	}
 }
 
+// rest takes the tap off for a while. It has its own goroutine, since each bind waits for all processors.
+func (s *Sampler) rest() {
+	defer s.resting.Unlock()
+	bind := func(etherType uint16) {
+		protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, etherType))
+		_ = unix.Bind(s.fd, &unix.SockaddrLinklayer{Protocol: protocol, Ifindex: s.index}) // fails only if the interface is gone
+	}
+	bind(restingEtherType)
+	time.Sleep(restTime)
+	bind(unix.ETH_P_ALL)
+}
+
 // attach replaces the filter. If the kernel has no memory for it the old one stays, and only the estimates suffer.
 func (s *Sampler) attach() {
 	program, err := bpf.Assemble(sampleFilter(s.thinned))
@@ -179,4 +212,8 @@ func (s *Sampler) attach() {
 }
 
 // Close closes the socket.
-func (s *Sampler) Close() error { return unix.Close(s.fd) }
+func (s *Sampler) Close() error {
+	s.resting.Lock()
+	defer s.resting.Unlock()
+	return unix.Close(s.fd)
+}

@@ -108,7 +108,7 @@ func (k *Kernel) wantSysctls() map[setting]demand {
 	add(everyLink, map[knob]int{sendRedirects: 0, rpFilter: 0})
 	add(k.plan.TUN, map[knob]int{forwarding4: 1, sendRedirects: 0, acceptRedirects4: 0, rpFilter: 0, acceptLocal: 1})
 	for _, link := range k.plan.Mesh {
-		add(link, map[knob]int{forwarding4: 1, sendRedirects: 0, acceptRedirects4: 0, rpFilter: 0, promoteSecondaries: 1})
+		add(link, map[knob]int{forwarding4: 1, sendRedirects: 0, acceptRedirects4: 0, rpFilter: 0, acceptLocal: 1, promoteSecondaries: 1})
 		if k.ipv6 {
 			add(link, map[knob]int{acceptRedirects6: 0, keepAddresses: 1})
 		}

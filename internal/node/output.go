@@ -4,6 +4,10 @@ import (
 	"antrouted/internal/wire"
 )
 
+// overhead is what the stamped lane takes off an interface's MTU. It holds the headers, the longest stamp
+// and a key's trailer, so that the MTU is the same, 1408 on Ethernet, whatever the protocol and with or without a key.
+const overhead = 92
+
 // room is how many bytes of messages fit in a frame on an interface of that MTU.
 func (n *Node) room(mtu int) int {
 	return min(max(mtu, MinInterfaceMTU), wire.MaxMTU) - wire.HeaderLen - wire.CheckLen - n.auth.Overhead()
@@ -17,7 +21,7 @@ func (n *Node) MTU() int {
 			mtu = min(mtu, i.MTU)
 		}
 	}
-	return n.room(mtu) - wire.MessageOverhead - wire.PacketOverhead - n.config.Protocol.MaxStamp
+	return max(mtu, MinInterfaceMTU) - overhead
 }
 
 func (n *Node) begin(iface int, to wire.MAC) (frame wire.Writer, room int) {

@@ -68,11 +68,13 @@ func TestWhatCannotBeSentIsCountedAndAnswered(t *testing.T) {
 	}
 }
 
-func TestEveryProtocolCarriesIPv6sMinimumWithAKey(t *testing.T) {
+func TestTheLongestPacketOfEveryProtocolFitsAFrameWithAKey(t *testing.T) {
 	for _, spec := range all.Specs {
 		_, s := line(t, 1, func(_ int, s *station) { s.config.Protocol, s.config.Keys = spec, []node.Key{{1}} })
-		if s[0].MTU() < 1280 {
-			t.Errorf("%s has MTU %d", spec.Name, s[0].MTU())
+		const trailer = 28
+		frame := wire.HeaderLen + wire.MessageOverhead + wire.PacketOverhead + spec.MaxStamp + s[0].MTU() + wire.CheckLen + trailer
+		if s[0].MTU() != 1408 || frame > wire.MaxMTU {
+			t.Errorf("%s has MTU %d, and frames of %d bytes", spec.Name, s[0].MTU(), frame)
 		}
 	}
 }
@@ -192,7 +194,7 @@ func forwarder(t testing.TB) (step func()) {
 	}
 	// A packet from 3 lays the trail toward it.
 	receive(3, wire.Message{Kind: wire.KindPacket, Body: body.Packet(&wire.Packet{Origin: 0x0a000003, Dest: 0x0a000002, Hops: 1})})
-	packet := wire.Packet{Origin: 0x0a000001, Dest: 0x0a000003, Payload: datagram("10.0.0.1", "10.0.0.3", 1400)}
+	packet := wire.Packet{Origin: 0x0a000001, Dest: 0x0a000003, Payload: datagram("10.0.0.1", "10.0.0.3", 1300)}
 	step = func() {
 		now += 20 * time.Microsecond
 		packet.Seq++

@@ -31,7 +31,7 @@ type Spec struct {
 	Code uint8
 	// Summary is one line for -h.
 	Summary string
-	// MaxStamp is the longest stamp in bytes, at most 128. It comes off the MTU.
+	// MaxStamp is the longest stamp in bytes, at most 27, which is what the MTU leaves.
 	MaxStamp int
 	// Stamped makes -forward stamped the default.
 	Stamped bool
