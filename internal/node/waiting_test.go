@@ -28,7 +28,7 @@ func TestAScanDoesNotHoldUpTheSearchForANodeThatIsKnownToExist(t *testing.T) {
 				near.reaches(far, "10.0.0.1", "10.0.0.4", 2*time.Second)
 			}
 		},
-		"it announces a network": func(_ *bench, near, far *station) {
+		"it announces a network": func(_ *bench, _, far *station) {
 			far.offer(node.Networks{Announce: prefixes("192.168.4.0/24")})
 		},
 	} {
