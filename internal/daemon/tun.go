@@ -8,6 +8,7 @@ import (
 
 	"antrouted/internal/iface"
 	"antrouted/internal/kernelroute"
+	"antrouted/internal/node"
 )
 
 // tunnel is the TUN, and what the daemon last made of it.
@@ -32,10 +33,20 @@ func (d *daemon) closeTUN() {
 	d.tun = tunnel{}
 }
 
+// lostTUN reports whether the TUN must be made anew: it was deleted, moved to another namespace,
+// or given an MTU too small for IPv6, at which the kernel discards its IPv6 settings.
+func (d *daemon) lostTUN(survey *iface.Survey) bool {
+	if d.tun.device == nil {
+		return true
+	}
+	link := survey.Indexed(d.tun.device.Index)
+	return link.Index == 0 || link.MTU < min(d.tun.link.MTU, node.MinInterfaceMTU)
+}
+
 // keepTUN makes the TUN exist and be up, with the node's MTU and address. With the address
 // there too, connections outlast the mesh interface, and routes keep their source.
 func (d *daemon) keepTUN(survey *iface.Survey) (err error) {
-	if d.tun.device == nil || survey.Indexed(d.tun.device.Index).Index == 0 { // deleted, or moved to another namespace
+	if d.lostTUN(survey) {
 		d.closeTUN()
 		d.repaired("TUN")
 		if err := d.openTUN(); err != nil {
