@@ -62,7 +62,8 @@ func Flow(b []byte) uint32 {
 	if !ok {
 		return 0
 	}
-	flow := sum(h.Src.AsSlice(), sum(h.Dst.AsSlice(), uint32(h.Protocol)))
+	src, dst := h.Src.As16(), h.Dst.As16() // AsSlice would allocate on 32-bit machines
+	flow := sum(src[:], sum(dst[:], uint32(h.Protocol)))
 	if (h.Protocol == protoTCP || h.Protocol == protoUDP) && !h.Fragment && len(b) >= h.Len+4 {
 		flow ^= binary.BigEndian.Uint32(b[h.Len:])
 	}
