@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vishvananda/netlink"
+
 	"antrouted/internal/control"
 	"antrouted/internal/doctor"
 	"antrouted/internal/node"
@@ -69,7 +71,9 @@ func (m diamond) refusals(t *testing.T) {
 		}
 	}
 	refused("-iface RADIO -ibss ant -channel 52", "channel 52 is not allowed on wlan0, which may use 1 2 3")
-	m.a.run(t, "busybox tunctl -t tap0")
+	must(t, m.a.do(func() error {
+		return netlink.LinkAdd(&netlink.Tuntap{LinkAttrs: netlink.LinkAttrs{Name: "tap0"}, Mode: netlink.TUNTAP_MODE_TAP})
+	}))
 	refused("-iface tap0 -ibss ant", "needs an 802.11 radio, and tap0 is none")
 	m.a.block(t, "1")
 	defer m.a.block(t, "0")
