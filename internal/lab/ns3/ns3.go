@@ -26,7 +26,7 @@ func Run(ctx context.Context, w *scenario.World, o result.Options, spec *proto.S
 			return nil, fmt.Errorf("ns-3 has no protocol %q: choose one of %v", routing, Protocols)
 		}
 	}
-	p, err := start(ctx, w, routing, o.Overhear)
+	p, err := start(ctx, w, routing, o)
 	if err != nil {
 		return nil, err
 	}

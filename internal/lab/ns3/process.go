@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"antrouted/internal/lab/result"
 	"antrouted/internal/lab/scenario"
 )
 
@@ -25,12 +26,12 @@ type process struct {
 }
 
 // start runs a driver that knows the world's movement, links and cuts.
-func start(ctx context.Context, w *scenario.World, routing string, overhear bool) (*process, error) {
+func start(ctx context.Context, w *scenario.World, routing string, o result.Options) (*process, error) {
 	path, err := driverPath(ctx)
 	if err != nil {
 		return nil, err
 	}
-	args := fmt.Sprintln(len(w.Nodes), w.Seed, w.Range, w.Radio.Loss, modeFor(w.Radio.Rate).name, routing, overhear)
+	args := fmt.Sprintln(len(w.Nodes), w.Seed, w.Range, w.Radio.Loss, modeFor(w.Radio.Rate).name, routing, o.Overhear, o.TxStatus)
 	p := &process{cmd: exec.CommandContext(ctx, path, strings.Fields(args)...)}
 	p.cmd.Stderr = &p.stderr
 	if p.stdin, err = p.cmd.StdinPipe(); err != nil {

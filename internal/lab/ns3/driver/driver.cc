@@ -1,7 +1,7 @@
 // Runs ns-3's 802.11 for antlab, in lockstep over standard input and output.
 // record.go describes the records; the two files change together.
 //
-// usage: driver NODES SEED RANGE LOSS WIFI_MODE PROTOCOL OVERHEAR
+// usage: driver NODES SEED RANGE LOSS WIFI_MODE PROTOCOL OVERHEAR TX_STATUS
 // With the PROTOCOL "none" the nodes are bare radios. Otherwise they have ns-3's IP stack and that routing.
 
 #include <ns3/aodv-module.h>
@@ -11,14 +11,12 @@
 #include <ns3/mobility-module.h>
 #include <ns3/network-module.h>
 #include <ns3/olsr-module.h>
-#include <ns3/propagation-module.h>
 #include <ns3/wifi-module.h>
 
 #include <cstdio>
 #include <cstring>
 #include <map>
 #include <set>
-#include <unordered_map>
 #include <vector>
 
 using namespace ns3;
@@ -41,7 +39,7 @@ struct Record {
 constexpr size_t kEthernetLen = 14;
 constexpr uint16_t kPort = 9000;
 constexpr uint32_t kFirstAddress = 0x0a000001;
-constexpr double kUnheardDbm = -1000;
+constexpr double kLightSpeed = 299792458;  // m/s
 // A step goes on for this long after its first report, so that all receivers of a frame share one step.
 constexpr int64_t kGatherNs = 2000;
 
@@ -56,40 +54,66 @@ class Agenda : public MapScheduler {
   }
 };
 
+struct Station {
+  bool located = false, on = true;
+  Ptr<WifiPhy> phy;
+  Ptr<WaypointMobilityModel> mobility;
+};
+
 // Reach lets a frame through at full strength or not at all, by the scenario's range, links and events.
-class Reach : public PropagationLossModel {
- public:
-  struct Station {
-    bool located = false, on = true;
-  };
+struct Reach {
   double range = 0, loss = 0;
   std::vector<Station> stations;
-  std::unordered_map<const MobilityModel*, int> index;
   std::map<Pair, double> links;  // their loss
   std::set<Pair> cut;
+  Ptr<UniformRandomVariable> chance;
 
- private:
-  Ptr<UniformRandomVariable> chance = CreateObject<UniformRandomVariable>();
-
-  double DoCalcRxPower(double dbm, Ptr<MobilityModel> a, Ptr<MobilityModel> b) const override {
-    const int from = index.at(PeekPointer(a)), to = index.at(PeekPointer(b));
-    if (!stations[from].on || !stations[to].on || cut.count(std::minmax(from, to))) return kUnheardDbm;
+  bool Hears(int from, int to, double distance) const {
+    if (!stations[from].on || !stations[to].on || cut.count(std::minmax(from, to))) return false;
     double lost = loss;
     if (auto link = links.find({from, to}); link != links.end()) {
       lost = link->second;
-    } else if (range == 0 || !stations[from].located || !stations[to].located || a->GetDistanceFrom(b) > range) {
-      return kUnheardDbm;
+    } else if (range == 0 || !stations[from].located || !stations[to].located || distance > range) {
+      return false;
     }
-    return lost > 0 && chance->GetValue() < lost ? kUnheardDbm : dbm;
+    return lost == 0 || chance->GetValue() >= lost;
+  }
+} reach;
+
+// Phy hands a frame to the stations that hear it. ns-3's own channel would make an event for every station.
+class Phy : public YansWifiPhy {
+ public:
+  static TypeId GetTypeId() {
+    static TypeId id = TypeId("antlab::Phy").SetParent<YansWifiPhy>().AddConstructor<Phy>();
+    return id;
   }
 
-  int64_t DoAssignStreams(int64_t) override { return 0; }
+  void StartTx(Ptr<const WifiPpdu> ppdu, const WifiTxVector&) override {
+    const int from = GetDevice()->GetNode()->GetId();
+    const Vector here = reach.stations[from].mobility->GetPosition();
+    const double watts = DbmToW(GetTxPowerForTransmission(ppdu));
+    const Time duration = ppdu->GetTxDuration();
+    for (int to = 0; to < int(reach.stations.size()); to++) {
+      const double distance = CalculateDistance(here, reach.stations[to].mobility->GetPosition());
+      if (to == from || !reach.Hears(from, to, distance)) continue;
+      Simulator::ScheduleWithContext(to, Seconds(distance / kLightSpeed), MakeEvent([=] {
+        RxPowerWattPerChannelBand power{{{0, 0}, watts}};  // this PHY knows one band
+        reach.stations[to].phy->StartReceivePreamble(ppdu, power, duration);
+      }));
+    }
+  }
+};
+
+struct PhyHelper : YansWifiPhyHelper {
+  PhyHelper() {
+    m_phy.at(0).SetTypeId(Phy::GetTypeId());
+    SetChannel(CreateObject<YansWifiChannel>());
+  }
 };
 
 NodeContainer nodes;
 NetDeviceContainer radios;
 std::vector<Ptr<Socket>> sockets;
-Ptr<Reach> reach;
 bool overhear = false;
 bool stepping = false;  // the next report ends the run
 EventId stop;
@@ -168,11 +192,7 @@ void Delivered(Ptr<Socket> socket) {
 Ptr<WifiMac> MacLayer(int node) { return DynamicCast<WifiNetDevice>(radios.Get(node))->GetMac(); }
 
 void InstallRadios(const std::string& mode) {
-  Ptr<YansWifiChannel> channel = CreateObject<YansWifiChannel>();
-  channel->SetPropagationLossModel(reach);
-  channel->SetPropagationDelayModel(CreateObject<ConstantSpeedPropagationDelayModel>());
-  YansWifiPhyHelper phy;
-  phy.SetChannel(channel);
+  PhyHelper phy;
   WifiMacHelper mac;
   mac.SetType("ns3::AdhocWifiMac");
   WifiHelper wifi;
@@ -185,16 +205,17 @@ void InstallRadios(const std::string& mode) {
     radios.Get(i)->SetAddress(MacOf(i));
     // The frame exchange keeps a copy of the address, by which it knows its own frames.
     MacLayer(i)->GetFrameExchangeManager()->SetAddress(MacOf(i));
-    Ptr<WaypointMobilityModel> mobility = CreateObjectWithAttributes<WaypointMobilityModel>("LazyNotify", BooleanValue(true));
-    nodes.Get(i)->AggregateObject(mobility);
-    reach->index[PeekPointer(mobility)] = i;
+    Station& station = reach.stations[i];
+    station.phy = DynamicCast<WifiNetDevice>(radios.Get(i))->GetPhy();
+    station.mobility = CreateObjectWithAttributes<WaypointMobilityModel>("LazyNotify", BooleanValue(true));
+    nodes.Get(i)->AggregateObject(station.mobility);
   }
 }
 
-void ListenToRadios() {
+void ListenToRadios(bool tx_status) {
   for (int i = 0; i < int(nodes.GetN()); i++) {
     radios.Get(i)->SetPromiscReceiveCallback(MakeCallback(&Received));
-    MacLayer(i)->TraceConnectWithoutContext("AckedMpdu", MakeBoundCallback(&ReportMpdu, kAcked, i));
+    if (tx_status) MacLayer(i)->TraceConnectWithoutContext("AckedMpdu", MakeBoundCallback(&ReportMpdu, kAcked, i));
     MacLayer(i)->TraceConnectWithoutContext("DroppedMpdu", MakeBoundCallback(&Dropped, i));
   }
 }
@@ -232,11 +253,11 @@ void InstallRouting(const std::string& protocol) {
 void Act(Record r, Bytes body) {
   switch (r.kind) {
     case kCut:
-      if (body[0]) reach->cut.insert(std::minmax(r.node, r.other));
-      else reach->cut.erase(std::minmax(r.node, r.other));
+      if (body[0]) reach.cut.insert(std::minmax(r.node, r.other));
+      else reach.cut.erase(std::minmax(r.node, r.other));
       break;
     case kPower:
-      reach->stations[r.node].on = r.other;
+      reach.stations[r.node].on = r.other;
       break;
     case kSend: {
       Mac48Address to;
@@ -270,11 +291,11 @@ void Run(int64_t limit, bool step) {
 void Obey(const Record& r, const Bytes& body) {
   switch (r.kind) {
     case kWaypoint:
-      reach->stations[r.node].located = true;
-      nodes.Get(r.node)->GetObject<WaypointMobilityModel>()->AddWaypoint({NanoSeconds(r.at), {Number(body, 0), Number(body, 1), 0}});
+      reach.stations[r.node].located = true;
+      reach.stations[r.node].mobility->AddWaypoint({NanoSeconds(r.at), {Number(body, 0), Number(body, 1), 0}});
       break;
     case kLink:
-      reach->links[{r.node, r.other}] = Number(body, 0);
+      reach.links[{r.node, r.other}] = Number(body, 0);
       break;
     case kStep:
     case kRun:
@@ -288,20 +309,20 @@ void Obey(const Record& r, const Bytes& body) {
 }  // namespace
 
 int main(int argc, char** argv) {
-  if (argc != 8) {
+  if (argc != 9) {
     fputs("this program is run by antlab simulate -radio ns3\n", stderr);
     return 2;
   }
   RngSeedManager::SetRun(std::stoull(argv[2]));
   Simulator::SetScheduler(ObjectFactory(Agenda::GetTypeId().GetName()));
   nodes.Create(std::stoi(argv[1]));
-  reach = CreateObject<Reach>();
-  reach->stations.resize(nodes.GetN());
-  reach->range = std::stod(argv[3]);
-  reach->loss = std::stod(argv[4]);
+  reach.chance = CreateObject<UniformRandomVariable>();
+  reach.stations.resize(nodes.GetN());
+  reach.range = std::stod(argv[3]);
+  reach.loss = std::stod(argv[4]);
   overhear = std::string(argv[7]) == "true";
   InstallRadios(argv[5]);
-  if (const std::string protocol = argv[6]; protocol == "none") ListenToRadios();
+  if (const std::string protocol = argv[6]; protocol == "none") ListenToRadios(std::string(argv[8]) == "true");
   else InstallRouting(protocol);
 
   for (Record r; fread(&r, sizeof r, 1, stdin) == 1;) {
