@@ -17,12 +17,14 @@ const (
 	Heard  State = "heard"   // its frames arrive; nothing says that ours do not
 	TwoWay State = "two-way" // it has acknowledged
 	Lost   State = "lost"    // it failed or fell silent; its next frame makes it Heard
-	OneWay State = "one-way" // it failed again after it was heard; only an acknowledgement revives it
+	OneWay State = "one-way" // it failed again soon after it was heard; only an acknowledgement revives it
 )
 
 const (
 	defaultHold = 30 * time.Second
-	// Pings that test a failed link are this far apart, doubling up to the longest.
+	// A link that fails twice within relapse is faulty. Further apart, the neighbour has more likely come and gone.
+	relapse = 5 * time.Second
+	// Pings that test a one-way link are this far apart, doubling up to the longest.
 	firstRetest, longestRetest = 100 * time.Millisecond, 3200 * time.Millisecond
 	// padPause is the least time between two checks of full length.
 	padPause = 2 * time.Second
@@ -105,7 +107,7 @@ func (l *Link) hear() {
 	if !l.silence.Armed() {
 		l.silence.Reset(l.hold)
 	}
-	if l.failed != nil && l.heard >= l.retestAt && l.out.backlog() == 0 {
+	if l.state == OneWay && l.heard >= l.retestAt && l.out.backlog() == 0 {
 		l.retestAt = l.heard + l.retest
 		l.retest = min(2*l.retest, longestRetest)
 		// The MTU may have fallen since, and a ping that cannot be sent would fail for ever.
@@ -128,7 +130,7 @@ func (l *Link) confirm(size int) {
 	if l.failed != nil && size >= l.failed.size {
 		l.failed = nil
 	}
-	if l.failed == nil {
+	if l.failed == nil || l.state != OneWay {
 		l.state = TwoWay
 	}
 }
@@ -138,7 +140,7 @@ func (l *Link) fail(f flight) {
 	l.table.Failures++
 	l.record(false)
 	state := OneWay
-	if l.failed == nil {
+	if l.state != OneWay && (l.failed == nil || f.first-l.failed.last > relapse) {
 		state, l.retestAt, l.retest = Lost, 0, firstRetest
 	}
 	f.Parcel = Parcel{}

@@ -148,14 +148,28 @@ func TestALateAcknowledgementRevivesALink(t *testing.T) {
 func TestALinkThatPassesOnlySmallFramesStaysUnusableUntilItHeals(t *testing.T) {
 	a, b := newPair()
 	a.lose = func(frame []byte) bool { return len(frame) > 200 }
-	a.links[0].Send(Parcel{Kind: wire.KindControl, Body: make([]byte, 500)})
-	b.send(100, 100*time.Millisecond)
-	if state := a.links[0].State(); state != OneWay || len(a.lost) != 2 {
-		t.Errorf("%s, lost at %v; want one more try after the first failure", state, a.lost)
+	for _, want := range []State{TwoWay, OneWay} {
+		a.links[0].Send(Parcel{Kind: wire.KindControl, Body: make([]byte, 500)})
+		b.send(30, 100*time.Millisecond)
+		if a.send(1, time.Second); a.links[0].State() != want {
+			t.Errorf("%s, lost at %v; want %s", a.links[0].State(), a.lost, want)
+		}
 	}
 	a.lose = nil
 	if b.send(40, 100*time.Millisecond); a.links[0].State() != TwoWay {
 		t.Errorf("%s after it healed", a.links[0].State())
+	}
+}
+
+func TestANeighbourThatComesAndGoesIsUsableAtOnceAndCostsNoPing(t *testing.T) {
+	a, b := newPair()
+	for visit := range 3 {
+		a.lose = always
+		a.send(1, relapse+time.Second)
+		a.lose, a.frames = nil, 0
+		if b.send(1, time.Second); len(a.lost) != visit+1 || a.links[0].State() != Heard || a.frames != 1 {
+			t.Errorf("visit %d: lost at %v, %s, %d frames; want only the acknowledgement", visit, a.lost, a.links[0].State(), a.frames)
+		}
 	}
 }
 

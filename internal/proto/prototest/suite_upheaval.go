@@ -178,7 +178,11 @@ func testUpheaval(t *testing.T, spec *proto.Spec) {
 				// The first packets may find what is left of old routes.
 				from, to := u.anyPair()
 				u.Send(from, to, 30).wantAccounted()
-				u.Send(from, to, 20).WantAll()
+				f, circled := u.Send(from, to, 20), 0
+				if v.name == "paper" { // SMART's equations let a few packets circle even in a still mesh
+					circled = min(f.Drops()["ttl"], 4)
+				}
+				f.WantAtLeast(20 - circled)
 			})
 		}
 	}
