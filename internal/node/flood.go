@@ -23,6 +23,8 @@ const bucketMemory = 10 * time.Second
 type floods struct {
 	origins, neighbors *table.Table[wire.ID, clock.Bucket]
 	urgent, lazy       batch
+	// passed is the instant at which a protocol's flood last came through.
+	passed time.Duration
 }
 
 // batch gathers messages that will be broadcast in one frame.

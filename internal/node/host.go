@@ -82,6 +82,7 @@ func (h *host) Broadcast(message []byte) {
 
 func (h *host) Relay(origin, from wire.ID, message []byte) {
 	if n := h.node(); h.sendable(message) && n.mayRelay(origin, from) {
+		n.floods.passed = n.clock.Now()
 		n.relay(&n.floods.urgent, n.params.floodJitter, wire.KindControl, message)
 	}
 }

@@ -120,6 +120,10 @@ func (n *Node) pursue(s *search) {
 	if s.packets.Len() == 0 {
 		return
 	}
+	// While other floods pass, the answer is more likely late than lost, and a repeat would only delay it further.
+	if s.attempt > 0 && n.floods.passed > s.last {
+		s.next = max(s.next, min(n.floods.passed+firstPause, s.last+longestPause))
+	}
 	if now >= s.next {
 		if dest, attempt := s.dest, s.attempt; s.pool.bucket.Take(now, s.pool.rate) {
 			n.later(func() { n.protocol.Discover(dest, attempt) })

@@ -51,3 +51,27 @@ func TestTheErrorsOfAScanDoNotSilencePathMTUDiscovery(t *testing.T) {
 	s[0].send(datagram("10.0.0.1", "10.0.0.2", 1470))
 	s[0].wantICMP("10.0.0.1", 3)
 }
+
+func TestASearchIsRepeatedLaterWhileOtherFloodsPass(t *testing.T) {
+	for busy, want := range map[bool][2]uint64{false: {3, 3}, true: {1, 2}} {
+		b, s := line(t, 2, nil)
+		b.run(2 * time.Second)
+		if busy {
+			next := 0
+			b.clock.Repeat(0, func() time.Duration {
+				next++
+				s[1].send(datagram("10.0.0.2", fmt.Sprintf("10.0.1.%d", next), 10))
+				return 100 * time.Millisecond
+			})
+		}
+		s[0].send(datagram("10.0.0.1", "10.0.0.9", 10))
+		var got [2]uint64
+		for i, d := range []time.Duration{690 * time.Millisecond, 20 * time.Millisecond} {
+			b.run(d)
+			got[i] = s[0].Status().Counters.Events["discoveries"]
+		}
+		if got != want {
+			t.Errorf("busy %t: %v searches just before and after 700 ms, want %v", busy, got, want)
+		}
+	}
+}
