@@ -12,6 +12,7 @@ import (
 	"antrouted/internal/lab/report"
 	"antrouted/internal/lab/result"
 	"antrouted/internal/lab/scenario"
+	"antrouted/internal/lab/sim"
 )
 
 const (
@@ -117,27 +118,20 @@ func (c *Comparison) samples(ctx context.Context, proto string, nodes, seeds int
 
 // sample measures one run, which must be all that the process is doing.
 func (c *Comparison) sample(ctx context.Context, w *scenario.World, proto string, progress func(float64)) (s sample, err error) {
-	before := liveHeap()
+	before := sim.LiveHeap()
 	start, quarters := processorTime(), 0.0
 	s.Run, err = c.Builtin(ctx, w, result.Options{Proto: proto, Progress: func(at time.Duration) {
 		share := min(1, float64(at)/float64(w.Duration))
 		// The last look comes just before the end, since a silent protocol reports no progress after it.
 		if reached := math.Floor(4*share + 0.1); reached > quarters {
 			paused := processorTime()
-			quarters, s.heap = reached, max(s.heap, max(before, liveHeap())-before)
+			quarters, s.heap = reached, max(s.heap, max(before, sim.LiveHeap())-before)
 			start += processorTime() - paused
 		}
 		progress(share)
 	}})
 	s.cpu = processorTime() - start
 	return s, err
-}
-
-func liveHeap() uint64 {
-	var m runtime.MemStats
-	runtime.GC()
-	runtime.ReadMemStats(&m)
-	return m.HeapAlloc
 }
 
 func processorTime() time.Duration {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"runtime"
 	"testing"
 	"time"
 
@@ -119,19 +118,16 @@ func BenchmarkSmart1(b *testing.B) {
 			b.Run(fmt.Sprintf("%s/x%s", spec.Name, scale), func(b *testing.B) {
 				w := world(b, "smart-1", "scale", scale)
 				var run *result.Run
-				var before, after runtime.MemStats
-				runtime.GC()
-				runtime.ReadMemStats(&before)
+				before, after := LiveHeap(), uint64(0)
 				atTheEnd := func(at time.Duration) {
-					if at > w.Duration-time.Second && after.NumGC == 0 {
-						runtime.GC()
-						runtime.ReadMemStats(&after)
+					if at > w.Duration-time.Second && after == 0 {
+						after = LiveHeap()
 					}
 				}
 				for b.Loop() {
 					run = mustRun(b, w, result.Options{Progress: atTheEnd}, spec)
 				}
-				b.ReportMetric(float64(after.HeapAlloc-before.HeapAlloc)/(1<<20), "live-MiB")
+				b.ReportMetric(float64(after-before)/(1<<20), "live-MiB")
 				b.ReportMetric(float64(run.ControlFrames), "control-frames")
 			})
 		}

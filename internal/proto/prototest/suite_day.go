@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"antrouted/internal/lab/sim"
 	"antrouted/internal/proto"
 )
 
@@ -25,13 +26,13 @@ func testDay(t *testing.T, spec *proto.Spec) {
 		entries = append(entries, u.hour())
 		u.CheckState(spec)
 		if hour == warmUp {
-			heap = liveHeap()
+			heap = sim.LiveHeap()
 		}
 	}
 	if early, late := slices.Max(entries[:warmUp]), slices.Min(entries[len(entries)-warmUp:]); late > early+early/4 {
 		t.Errorf("the tables grow; their most entries in each hour: %v", entries)
 	}
-	if now := liveHeap(); now > heap+heapSlack {
+	if now := sim.LiveHeap(); now > heap+heapSlack {
 		t.Errorf("the heap grew from %d to %d bytes", heap, now)
 	}
 	runtime.KeepAlive(u)
@@ -70,13 +71,6 @@ func (u *upheaval) hour() (most int) {
 		u.failf("only %d of the %d packets with a path arrived in this hour", delivered, sent)
 	}
 	return most
-}
-
-func liveHeap() uint64 {
-	runtime.GC()
-	var stats runtime.MemStats
-	runtime.ReadMemStats(&stats)
-	return stats.HeapAlloc
 }
 
 // nearlyWrapped gives a protocol, while it starts, random numbers that are just short
