@@ -25,6 +25,7 @@ var Spec = &proto.Spec{
 
 type config struct {
 	deposit, evaporation, ceiling, floor float64
+	longerShare                          float64
 	period                               time.Duration
 	sleep                                bool
 	sleepBelow                           float64
@@ -38,7 +39,8 @@ func declare(s *param.Set) *config {
 	s.Float(&c.evaporation, "q", 0.25, 0.001, 1, "share of pheromone that evaporates in each period (equation 2)")
 	s.Duration(&c.period, "evaporation_period", time.Second, 10*time.Millisecond, time.Minute, "time between evaporations")
 	s.Float(&c.ceiling, "max_pheromone", 4, 1, 1e6, "most pheromone on one trail, so that an old path can be displaced")
-	s.Float(&c.floor, "min_pheromone", 0.002, 1e-9, 0.015, "a trail with less pheromone is forgotten")
+	s.Float(&c.floor, "min_pheromone", 0.002, 1e-9, 0.015, "a trail with less pheromone is forgotten").InPaper("0.00001")
+	s.Float(&c.longerShare, "longer_share", 1, 0, 1, "factor on an ant's pheromone for each hop by which its path is longer than the shortest known").InPaper("0.01")
 	s.Option(&c.sleep, "sleep", "relay nothing while all trails together have less than sleep_threshold")
 	s.Float(&c.sleepBelow, "sleep_threshold", 0.5, 0, 1e6, "pheromone below which a node sleeps")
 	s.Switch(&c.shortTrails, "short_trails", "draw only among the shortest trails, and keep the others for when those fail")

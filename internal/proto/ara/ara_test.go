@@ -31,10 +31,11 @@ func setTrails(m *prototest.Mesh, at, dest string, pheromones map[string]float64
 
 func TestEquations(t *testing.T) {
 	for name, c := range map[string]struct{ got, want float64 }{
-		"equation 1":          {strengthen(0.5, 0.1, 4), 0.6},
-		"equation 1, capped":  {strengthen(3.95, 0.1, 4), 4},
-		"equation 2":          {evaporate(0.8, 0.25), 0.6},
-		"an ant after 4 hops": {initial(4), 0.25},
+		"equation 1":                   {strengthen(0.5, 0.1, 4), 0.6},
+		"equation 1, capped":           {strengthen(3.95, 0.1, 4), 4},
+		"equation 2":                   {evaporate(0.8, 0.25), 0.6},
+		"an ant after 4 hops":          {initial(4, 4, 0.5), 0.25},
+		"one after 4 where 2 would do": {initial(4, 2, 0.5), 0.0625},
 	} {
 		if math.Abs(c.got-c.want) > 1e-12 {
 			t.Errorf("%s gives %v, want %v", name, c.got, c.want)
@@ -56,9 +57,9 @@ func TestSection31AntsLayTrailsByHopCountOnEveryPath(t *testing.T) {
 	m.Send("s", "d", 1).WantAll()
 	for _, c := range []struct {
 		at, dest, via string
-		hops          float64
-	}{{"s", "d", "a", 2}, {"s", "d", "b", 3}, {"d", "s", "a", 2}, {"d", "s", "c", 3}} {
-		if got := pheromone(m, c.at, c.dest, c.via); got != 1/c.hops {
+		want          float64
+	}{{"s", "d", "a", 1.0 / 2}, {"s", "d", "b", 0.01 / 3}, {"d", "s", "a", 1.0 / 2}, {"d", "s", "c", 0.01 / 3}} {
+		if got := pheromone(m, c.at, c.dest, c.via); math.Abs(got-c.want) > 1e-12 {
 			t.Errorf("%+v has pheromone %v", c, got)
 		}
 	}

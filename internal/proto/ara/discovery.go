@@ -43,7 +43,7 @@ func (a *colony) visit(m ant, from proto.ID) {
 	t := a.lay(m.source, from)
 	t.Data = m.travelled
 	m.travelled = a.length(t)
-	t.Pheromone = max(t.Pheromone, initial(m.travelled), 2*a.floor)
+	t.Pheromone = max(t.Pheromone, initial(m.travelled, a.nearest(m.source), a.longerShare), 2*a.floor)
 	a.host.Found(m.source)
 	if !first {
 		return

@@ -1,6 +1,8 @@
 package ara
 
 import (
+	"math"
+
 	"antrouted/internal/proto"
 )
 
@@ -19,8 +21,10 @@ type beyond = distance
 
 type trail = proto.Trail[beyond]
 
-// initial is the pheromone that an ant lays after so many hops (section 3.1).
-func initial(hops distance) float64 { return 1 / float64(max(hops, 1)) }
+// initial is the pheromone that an ant lays after so many hops (section 3.1), where the shortest known path has nearest.
+func initial(hops, nearest distance, longerShare float64) float64 {
+	return math.Pow(longerShare, float64(hops-nearest)) / float64(max(hops, 1))
+}
 
 // strengthen is equation 1, up to a ceiling.
 func strengthen(phi, deltaPhi, ceiling float64) float64 { return min(phi+deltaPhi, ceiling) }
