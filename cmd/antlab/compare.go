@@ -31,6 +31,7 @@ func compareCommand(ctx context.Context, args []string) error {
 	fs.Uint64Var(&c.FirstSeed, "seed", 1001, "the first `seed`, far from those used in tuning")
 	fs.StringVar(&c.Duration, "duration", "", "cut each scenario to this `time`, for a quick look")
 	fs.IntVar(&c.MaxNodes, "max-nodes", 1000, "`number` of nodes at which the cost part ends")
+	fs.BoolVar(&c.Resume, "resume", false, "take the runs that the directory already has, whichever antlab made them")
 	jobs := jobsFlag(fs)
 	if err := parseNone(fs, args); err != nil {
 		return err
@@ -64,7 +65,7 @@ func compareCommand(ctx context.Context, args []string) error {
 func commandLine(fs *flag.FlagSet) string {
 	line := "antlab " + fs.Name() + " -out DIR"
 	fs.Visit(func(f *flag.Flag) {
-		if f.Name != "out" && f.Name != "jobs" {
+		if f.Name != "out" && f.Name != "jobs" && f.Name != "resume" {
 			line += fmt.Sprintf(" -%s %s", f.Name, strings.Join(strings.Fields(f.Value.String()), ""))
 		}
 	})
@@ -106,9 +107,10 @@ func configure(ctx context.Context, c *compare.Comparison, parts []compare.Part,
 		return err
 	}
 	builtin, _ := simulator(ownRadio, 1)
-	c.Run, c.Builtin, c.Radio = e.run, builtin.run, "antlab's built-in radio"
-	if radio == ns3Radio && slices.ContainsFunc(parts, func(p compare.Part) bool { return p.Name != "cost" }) {
-		c.Radio, c.Baseline = "ns-3's 802.11", "aodv"
+	c.Builtin = compare.Simulator{Radio: "antlab's built-in radio", Run: builtin.run}
+	c.Simulator = c.Builtin
+	if radio == ns3Radio && slices.ContainsFunc(parts, func(p compare.Part) bool { return !p.Builtin }) {
+		c.Simulator, c.Baseline = compare.Simulator{Radio: "ns-3's 802.11", Run: e.run}, "aodv"
 		if err := e.prepare(ctx); err != nil {
 			return fmt.Errorf("%w (or add -radio %s)", err, ownRadio)
 		}

@@ -86,7 +86,6 @@ func (c *Comparison) cost(ctx context.Context) error {
 			return err
 		}
 	}
-	c.printf("\n")
 	return nil
 }
 
@@ -120,7 +119,7 @@ func (c *Comparison) samples(ctx context.Context, proto string, nodes, seeds int
 func (c *Comparison) sample(ctx context.Context, w *scenario.World, proto string, progress func(float64)) (s sample, err error) {
 	before := sim.LiveHeap()
 	start, quarters := processorTime(), 0.0
-	s.Run, err = c.Builtin(ctx, w, result.Options{Proto: proto, Progress: func(at time.Duration) {
+	s.Run, err = c.Builtin.Run(ctx, w, result.Options{Proto: proto, Progress: func(at time.Duration) {
 		share := min(1, float64(at)/float64(w.Duration))
 		// The last look comes just before the end, since a silent protocol reports no progress after it.
 		if reached := math.Floor(4*share + 0.1); reached > quarters {

@@ -36,11 +36,11 @@ func (c *Comparison) seedsText(seeds int) string {
 	return fmt.Sprintf("Mean ± 95%% interval over seeds %d to %d.", c.FirstSeed, c.FirstSeed+uint64(seeds)-1)
 }
 
-func (c *Comparison) heading(title, method string) {
+func (c *Comparison) heading(title string, on Simulator, seeds int, method string) {
 	if c.Duration != "" {
 		method += fmt.Sprintf(" Each scenario is cut to %s.", c.Duration)
 	}
-	c.printf("## %s\n\nSimulated on %s. %s %s\n\n", title, c.Radio, c.seedsText(c.Seeds), method)
+	c.printf("## %s\n\nSimulated on %s. %s %s\n\n", title, on.Radio, c.seedsText(seeds), method)
 }
 
 func (c *Comparison) subheading(title string, specs []*proto.Spec) {
@@ -103,7 +103,6 @@ func (c *Comparison) plots(r *report.Report, prefix string, keys ...string) erro
 			return err
 		}
 	}
-	c.printf("\n")
 	return nil
 }
 
@@ -112,7 +111,7 @@ func (c *Comparison) plot(name string, chart *report.Chart) error {
 	if err != nil {
 		return err
 	}
-	c.printf("![%s](img/%s.svg)\n", chart.YLabel, name)
+	c.printf("![%s](img/%s.svg)\n\n", chart.YLabel, name)
 	return c.Out.WriteFile("img/"+name+".svg", svg)
 }
 
@@ -121,14 +120,18 @@ const mark = "<!-- Written by antlab compare. -->\n\n"
 
 const joined = "results.md"
 
-// Prepare makes the directory, and refuses to overwrite Markdown that is not from a comparison.
+// Prepare makes the directory and reads what is to be resumed. It refuses to overwrite Markdown that is not from a comparison.
 func (c *Comparison) Prepare() error {
 	for _, name := range append(each(Parts, func(p Part) string { return p.Name + ".md" }), joined) {
 		if text, err := os.ReadFile(c.Out.Path(name)); err == nil && !strings.HasPrefix(string(text), mark) {
 			return fmt.Errorf("%s would be overwritten, and is not from an earlier comparison: choose another directory for -out", c.Out.Path(name))
 		}
 	}
-	return c.Out.Create()
+	c.archive = archive{path: c.Out.Path(archiveName), version: c.Version, runs: map[string]*result.Run{}}
+	if err := c.Out.Create(); err != nil || !c.Resume {
+		return err
+	}
+	return c.archive.load()
 }
 
 func (c *Comparison) save(part Part) error {

@@ -38,6 +38,7 @@ const (
 	Marked Style = iota // markers with intervals, joined
 	Curve               // the means joined, with no markers
 	Dots                // markers with intervals, and each seed beside them
+	Means               // markers with intervals
 	Limit               // a grey dashed line
 )
 
@@ -144,6 +145,9 @@ func (c *Chart) add(p *plot.Plot, line Line, i int) ([]plot.Thumbnailer, error) 
 	case Curve:
 		p.Add(joined)
 		return []plot.Thumbnailer{joined}, nil
+	case Means:
+		p.Add(bars, marks)
+		return []plot.Thumbnailer{marks}, nil
 	case Dots:
 		ink.A = 110
 		p.Add(&plotter.Scatter{XYs: seeds, GlyphStyle: draw.GlyphStyle{Color: ink, Radius: 1.1, Shape: draw.CircleGlyph{}}}, bars, marks)

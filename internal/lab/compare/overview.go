@@ -1,0 +1,36 @@
+package compare
+
+import (
+	"antrouted/internal/lab/experiment"
+	"antrouted/internal/lab/report"
+	"antrouted/internal/lab/result"
+)
+
+// overview plots one figure over all set-ups: by default, in a variant, and of the baseline.
+type overview struct {
+	report.Chart
+	lines [3]report.Line
+}
+
+// add takes the cells of one set-up, in the order of Comparison.beside.
+func (o *overview) add(row claim, cells []*experiment.Cell, key string) {
+	const apart = 0.27 // of the distance between two set-ups
+	m, place := result.MetricOf(key), float64(len(o.Names))
+	o.Names, o.YLabel, o.Percent = append(o.Names, row.label), m.Label, m.Scale == 100
+	shown := cells[:2:2]
+	if baseline := cells[len(cells)-1]; len(cells)%2 == 1 {
+		shown, o.lines[2].Label = append(shown, baseline), baseline.Label
+	}
+	for i, cell := range shown {
+		o.lines[i].Points = append(o.lines[i].Points, report.Point{X: place + apart*float64(i-1), Y: m.Shown(cell.Runs)})
+	}
+}
+
+func (o *overview) chart(v variant) *report.Chart {
+	o.lines[0].Label, o.lines[1].Label = "default", v.label
+	o.Series, o.LogY = o.lines[:], !o.Percent
+	for i := range o.Series {
+		o.Series[i].Style = report.Means
+	}
+	return &o.Chart
+}
