@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"iter"
 	"os"
-	"time"
 
 	"github.com/mdlayher/genetlink"
 	"github.com/mdlayher/netlink"
@@ -18,8 +17,6 @@ import (
 	"antrouted/internal/iface"
 	"antrouted/internal/wire"
 )
-
-const requestTimeout = 5 * time.Second
 
 // Radio is a connection to the driver of one interface. It is not safe for concurrent use.
 type Radio struct {
@@ -103,9 +100,12 @@ func number(kind uint16, value int) netlink.Attribute {
 }
 
 // ask sends a request about the interface with that index, and returns the attributes of each answer.
+//
+// It sets no deadline. The driver works within the system call that sends, which a deadline cannot end.
+// One would only leave a slow answer unread, and each later request with the answer to the one before.
 func (r *Radio) ask(index int, command uint8, flags netlink.HeaderFlags, more ...netlink.Attribute) ([]attributes, error) {
 	data, err := netlink.MarshalAttributes(append(more, number(unix.NL80211_ATTR_IFINDEX, index)))
-	if err = cmp.Or(err, r.conn.SetDeadline(time.Now().Add(requestTimeout))); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	messages, err := r.conn.Execute(genetlink.Message{Header: genetlink.Header{Command: command}, Data: data}, r.family, netlink.Request|flags)
