@@ -3,6 +3,7 @@ package iface
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"net"
 	"net/netip"
 	"slices"
@@ -10,6 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
+	"antrouted/internal/clock"
 	"antrouted/internal/iface/nstest"
 	"antrouted/internal/ippacket"
 	"antrouted/internal/wire"
@@ -156,7 +160,7 @@ func TestPoller(t *testing.T) {
 		p.Dispatch()
 	}
 	go p.Wake()
-	must(p.Wait(never))
+	must(p.Wait(clock.Never))
 	if p.Dispatch(); woken != 1 {
 		t.Errorf("woken %d times", woken)
 	}
@@ -230,5 +234,26 @@ func TestSamplerRestsAfterBulkTrafficAndComesBack(t *testing.T) {
 	estimate := 0
 	if sampler.Read(func(_, _ netip.Addr, packets int) { estimate += packets }); estimate != restScale {
 		t.Errorf("one packet after a rest counts as %d", estimate)
+	}
+}
+
+// The daemon closes whatever is not nil after a failed start.
+func TestNoMachineWithoutASocket(t *testing.T) {
+	if !nstest.Enter(t) {
+		return
+	}
+	var limit unix.Rlimit
+	if err := unix.Getrlimit(unix.RLIMIT_NOFILE, &limit); err != nil {
+		t.Fatal(err)
+	}
+	if err := unix.Setrlimit(unix.RLIMIT_NOFILE, &unix.Rlimit{Max: limit.Max}); err != nil {
+		t.Fatal(err)
+	}
+	machine, err := OpenMachine()
+	if err := unix.Setrlimit(unix.RLIMIT_NOFILE, &limit); err != nil {
+		t.Fatal(err)
+	}
+	if machine != nil || !errors.Is(err, unix.EMFILE) {
+		t.Errorf("got %v, %v", machine, err)
 	}
 }

@@ -79,7 +79,10 @@ type Machine struct {
 // OpenMachine connects to the kernel.
 func OpenMachine() (*Machine, error) {
 	handle, err := NewHandle()
-	return &Machine{handle}, err
+	if err != nil {
+		return nil, err
+	}
+	return &Machine{handle}, nil
 }
 
 // NewHandle returns a routing socket that cannot hang the daemon.

@@ -9,16 +9,15 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
 	"os"
 	"syscall"
 	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
-)
 
-const never = time.Duration(math.MaxInt64)
+	"antrouted/internal/clock"
+)
 
 // Now reads a clock that ignores the date and runs on while the machine sleeps.
 func Now() time.Duration {
@@ -50,12 +49,12 @@ func NewPoller(woken func()) (*Poller, error) {
 	if err := errors.Join(err1, err2, err3, unix.SetNonblock(epoll, true)); err != nil {
 		return nil, fmt.Errorf("cannot create the event loop: %w", err)
 	}
-	p := &Poller{epoll: epoll, timer: timer, armed: never, handlers: map[int32]func(){},
+	p := &Poller{epoll: epoll, timer: timer, armed: clock.Never, handlers: map[int32]func(){},
 		file: os.NewFile(uintptr(epoll), "epoll"), wake: os.NewFile(uintptr(wake), "eventfd")}
 	p.poll = p.pollOnce
 	p.parked, err1 = p.file.SyscallConn()
 	var count [8]byte
-	err2 = p.Add(timer, func() { _, _ = rawIO(unix.SYS_READ, timer, count[:]); p.armed = never })
+	err2 = p.Add(timer, func() { _, _ = rawIO(unix.SYS_READ, timer, count[:]); p.armed = clock.Never })
 	err3 = p.Add(wake, func() { _, _ = rawIO(unix.SYS_READ, wake, count[:]); woken() })
 	return p, errors.Join(err1, err2, err3)
 }
