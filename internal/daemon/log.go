@@ -130,6 +130,8 @@ func (l *Log) Close() {
 	}
 }
 
+func (l *Log) logger() *slog.Logger { return slog.New(handler{log: l}) }
+
 // handler lets a slog.Logger write to a Log. It flattens groups.
 type handler struct {
 	log  *Log

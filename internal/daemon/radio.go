@@ -33,10 +33,6 @@ type radio struct {
 	acked, unacked, overheard uint64
 }
 
-func (d *daemon) newKeeper(index int) (*wlan.Keeper, error) {
-	return wlan.NewKeeper(index, d.Config.Radio, slog.New(handler{log: d.Log}))
-}
-
 // openRadios joins the cell before the loop starts, so that a radio which cannot refuses the start.
 func (d *daemon) openRadios() error {
 	survey, err := d.machine.Survey()
@@ -67,7 +63,7 @@ func (d *daemon) openRadios() error {
 
 func (d *daemon) openRadio(index int) error {
 	l := d.links[index]
-	keeper, err := d.newKeeper(l.radio.index)
+	keeper, err := wlan.NewKeeper(l.radio.index, d.Config.Radio, d.Log.logger())
 	if errors.Is(err, wlan.ErrNotRadio) {
 		return nil
 	} else if err != nil {
@@ -87,7 +83,8 @@ func (d *daemon) followRadio(index int) {
 	if link := l.link; link.Index != l.radio.index {
 		d.stopRadio(l)
 		if l.radio.index = link.Index; link.Index != 0 && !link.Virtual {
-			d.runKeeper(index, func() (*wlan.Keeper, error) { return d.newKeeper(link.Index) })
+			settings := d.Config.Radio // only the loop may read d.Config, which a reload replaces
+			d.runKeeper(index, func() (*wlan.Keeper, error) { return wlan.NewKeeper(link.Index, settings, d.Log.logger()) })
 		}
 	}
 	select {

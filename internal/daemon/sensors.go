@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"log/slog"
 	"reflect"
 
 	"antrouted/internal/proto"
@@ -27,7 +26,7 @@ func (d *daemon) watchSensors() {
 	s.stop()
 	ctx, cancel := context.WithCancel(context.Background())
 	s.config, s.cancel = cfg, cancel
-	go sensor.Watch(ctx, cfg, slog.New(handler{log: d.Log}), func(reading proto.Sensors) {
+	go sensor.Watch(ctx, cfg, d.Log.logger(), func(reading proto.Sensors) {
 		_ = d.call(func() {
 			if ctx.Err() != nil {
 				return
