@@ -6,14 +6,12 @@ import (
 	"os"
 	"strings"
 
+	"antrouted/internal/auth"
 	"antrouted/internal/node"
 	"antrouted/internal/textfile"
 )
 
-const (
-	maxKeys    = 2
-	maxKeyFile = 16 << 10
-)
+const maxKeyFile = 16 << 10
 
 // NewKey returns a random key as a line of a key file.
 func NewKey() string {
@@ -43,8 +41,8 @@ func parseKeys(path, text string) (keys []node.Key, err error) {
 			return nil, textfile.Errorf(path, i+1, "a key is %d hexadecimal digits: make one with `antrouted keygen`", 2*len(node.Key{}))
 		case node.Key(key) == node.Key{}:
 			return nil, textfile.Errorf(path, i+1, "a key of zeros is no secret: make one with `antrouted keygen`")
-		case len(keys) == maxKeys:
-			return nil, textfile.Errorf(path, i+1, "at most %d keys can be valid at once: remove the oldest", maxKeys)
+		case len(keys) == auth.MaxKeys:
+			return nil, textfile.Errorf(path, i+1, "at most %d keys can be valid at once: remove the oldest", auth.MaxKeys)
 		}
 		keys = append(keys, node.Key(key))
 	}

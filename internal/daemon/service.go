@@ -6,6 +6,8 @@ import (
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"golang.org/x/sys/unix"
+
+	"antrouted/internal/clock"
 )
 
 // service speaks sd_notify. Without a service manager it does nothing.
@@ -31,7 +33,7 @@ func (s *service) start(now time.Duration) {
 // It returns when it wants to be called again.
 func (s *service) feed(now time.Duration) time.Duration {
 	if s.every == 0 {
-		return never
+		return clock.Never
 	}
 	if now >= s.due {
 		s.due = now + s.every

@@ -1,11 +1,11 @@
 package daemon
 
 import (
-	"math"
 	"net/netip"
 	"slices"
 	"time"
 
+	"antrouted/internal/clock"
 	"antrouted/internal/iface"
 )
 
@@ -14,8 +14,6 @@ const (
 	sampleEvery = 25 * time.Millisecond
 	reportEvery = 250 * time.Millisecond
 	maxFlows    = 4096
-
-	never = time.Duration(math.MaxInt64)
 )
 
 // traffic tells the node what the kernel lane carries.
@@ -61,7 +59,7 @@ func (d *daemon) eachSampler(f func(*iface.Sampler)) {
 func (d *daemon) sampleIfDue() time.Duration {
 	t := &d.traffic
 	if t.read == 0 {
-		return never
+		return clock.Never
 	}
 	if d.now < t.read {
 		return t.read
@@ -84,7 +82,7 @@ func (d *daemon) sampleIfDue() time.Duration {
 	if t.read != 0 {
 		return t.read
 	}
-	return never
+	return clock.Never
 }
 
 func (d *daemon) sampled(src, dst netip.Addr, packets int) {
