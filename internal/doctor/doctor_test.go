@@ -177,6 +177,8 @@ func TestOverlap(t *testing.T) {
 	a.Route("0.0.0.0/1", "192.168.1.1")
 	a.mesh.Start()
 	a.finds()
+	a.Route("10.0.0.0/8", "192.168.1.1")
+	a.finds("warning overlap: 10.0.0.0/8 on eth0")
 	a.Address("eth0", "10.77.3.1/24")
 	a.finds("fault overlap: 10.77.3.0/24 on eth0 overlaps the mesh's 10.77.0.0/16")
 }
@@ -213,6 +215,16 @@ func TestFirewalls(t *testing.T) {
 			a.Flow(c.Host, c.Addr()).AwaitSteady()
 		})
 	}
+}
+
+func TestADoubtfulDropHidesNoCertainOne(t *testing.T) {
+	a := newPatient(t, "a-b")
+	nft := func(text string) { a.Run("sh", "-ec", "PATH=$PATH:/usr/sbin nft '"+text+"'") }
+	nft("table inet filter { chain forward { type filter hook forward priority 0; policy drop; oifname wlan0 mark 1 accept; oifname ant0 accept; }; }")
+	a.mesh.Start()
+	a.finds("warning firewall: nft may drop what is forwarded from wlan0 to wlan0")
+	nft("insert rule inet filter forward oifname ant0 drop")
+	a.finds("fault firewall: nft drops what is forwarded from wlan0 to ant0")
 }
 
 // Scripts stand in for the programs, with the names, arguments and state files of the real ones.

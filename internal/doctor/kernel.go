@@ -55,22 +55,21 @@ func (e *exam) inMesh(name string) bool {
 	return slices.Contains(e.Interfaces, name) || e.daemon != nil && name == e.daemon.TUN
 }
 
-// checkOverlap gives one finding for each other interface whose routes cover addresses of the mesh.
+// checkOverlap gives one finding for each other interface whose routes cover addresses of the mesh: the first of the worst.
 func (e *exam) checkOverlap() {
 	if len(e.subjects) == 0 {
 		return
 	}
-	mesh, told := e.meshPrefixes(), map[int]bool{}
+	mesh, told := e.meshPrefixes(), map[int]int{} // the position of each link's finding
 	for _, route := range e.survey.Routes {
 		i := slices.IndexFunc(mesh, route.Prefix.Overlaps)
-		if i < 0 || route.Prefix.Bits() < minRouteBits || told[route.Link] {
+		if i < 0 || route.Prefix.Bits() < minRouteBits {
 			continue
 		}
 		name := e.survey.Indexed(route.Link).Name
 		if e.inMesh(name) {
 			continue
 		}
-		told[route.Link] = true
 		level, remedy := Fault, "give one of the two networks other addresses"
 		if !route.Direct && route.Prefix.Bits() < mesh[i].Bits() {
 			level = Warning // the mesh works, and hides only a part of what lies beyond a router
@@ -78,7 +77,12 @@ func (e *exam) checkOverlap() {
 		if i == 0 && !e.address.IsValid() {
 			level, remedy = Warning, "give the mesh a prefix of its own with -address, since it takes all of this one otherwise"
 		}
-		e.add("overlap", level, name, fmt.Sprintf("%s on %s overlaps the mesh's %s", route.Prefix, name, mesh[i]), remedy)
+		finding := Finding{"overlap", level, name, fmt.Sprintf("%s on %s overlaps the mesh's %s", route.Prefix, name, mesh[i]), remedy}
+		if at, seen := told[route.Link]; !seen {
+			told[route.Link], e.Findings = len(e.Findings), append(e.Findings, finding)
+		} else if level == Fault && e.Findings[at].Level != Fault {
+			e.Findings[at] = finding
+		}
 	}
 }
 
@@ -137,25 +141,29 @@ func (e *exam) checkFirewall() {
 	}
 }
 
-// checkTable gives one finding for all the packets that a table drops.
+// checkTable gives one finding for all the packets that a table drops. It is a warning if every drop is doubtful.
 func (e *exam) checkTable(table *firewall.Table, packets []firewall.Packet, level Level) {
 	var cause, name string
 	var commands []string
+	certain := false
 	for _, p := range packets {
 		drop := table.Follow(p)
 		if drop == nil {
 			continue
 		}
-		if cause == "" {
-			verb := "drops"
-			if drop.Doubtful {
-				level, verb = Warning, "may drop"
+		if cause == "" || !certain && !drop.Doubtful {
+			verb := "may drop"
+			if certain = !drop.Doubtful; certain {
+				verb = "drops"
 			}
 			name, cause = p.In, fmt.Sprintf("%s %s what is forwarded from %s to %s, in %s", table.Tool, verb, p.In, p.Out, drop.Where)
 		}
 		if !slices.Contains(commands, drop.Remedy) {
 			commands = append(commands, drop.Remedy)
 		}
+	}
+	if !certain {
+		level = Warning
 	}
 	if cause != "" {
 		e.add("firewall", level, name, cause, strings.Join(commands, "; "))

@@ -54,7 +54,10 @@ func (e *exam) reportSilence(s subject) {
 		level = Warning // the node is in a mesh through another interface
 	}
 	if s.radio != nil {
-		remedy = fmt.Sprintf("bring it near a node that runs antrouted, and see that both are in %s", s.radio.Cell)
+		remedy = "bring it near a node that runs antrouted"
+		if s.radio.Cell.Name != "" { // a mesh point has none
+			remedy += ", and see that both are in " + s.radio.Cell.String()
+		}
 	}
 	e.add("silence", level, s.Name, s.Name+" sends, but hears nobody", remedy)
 }
