@@ -46,8 +46,8 @@ var commands = []command{
 	{"routes", "[-json]", "its routes: the protocol's state, the lane and the kernel's next hops", showRoutes},
 	{"clusters", "[-json]", "its role, head and members (clar and irp)", showClusters},
 	{"doctor", "[-json]", "find what keeps this node from routing, with or without a daemon", runDoctor},
-	{"reload", "", "have it read its files again, as SIGHUP does, and say how that went", reload},
-	{"params", "[-json] [FLAGS]", "the parameters of -proto that -set takes", showParams},
+	{"reload", "[-json]", "have it read its files again, as SIGHUP does, and say how that went", reload},
+	{"params", "[PROTOCOL] [-json] [FLAGS]", "a protocol's parameters, which -set takes", showParams},
 	{"check-config", "[FILE] [FLAGS]", "check a configuration file and flags without starting", checkConfig},
 	{"keygen", "", "print a new key for -key-file", keygen},
 }
