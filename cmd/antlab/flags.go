@@ -47,12 +47,7 @@ func flagError(fs *flag.FlagSet, err error) error {
 		fs.Usage()
 		return err
 	}
-	var known []string
-	fs.VisitAll(func(f *flag.Flag) { known = append(known, f.Name) })
-	if name, ok := strings.CutPrefix(err.Error(), "flag provided but not defined: -"); ok && len(known) > 0 {
-		return usagef("%s has no flag -%s: did you mean -%s?", fs.Name(), name, suggest.Nearest(name, known))
-	}
-	return usagef("%w (see antlab %s -h)", err, fs.Name())
+	return usageError{suggest.FlagError(fs, err, "antlab "+fs.Name()+" -h")}
 }
 
 // parseScenario is parseFlags for a command that takes one SCENARIO.

@@ -113,12 +113,7 @@ func ParseFlags(fs *flag.FlagSet, args []string) error {
 	case err == nil:
 		return nil
 	}
-	var names []string
-	fs.VisitAll(func(f *flag.Flag) { names = append(names, "-"+f.Name) })
-	if typed, unknown := strings.CutPrefix(err.Error(), "flag provided but not defined: "); unknown && len(names) > 0 {
-		return fmt.Errorf("unknown flag %q: did you mean %s?", typed, suggest.Nearest(typed, names))
-	}
-	return fmt.Errorf("%w: see antrouted -h", err)
+	return suggest.FlagError(fs, err, "antrouted -h")
 }
 
 // Load reads the daemon's arguments, the configuration file that they name, and the key file.

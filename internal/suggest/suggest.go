@@ -2,6 +2,8 @@
 package suggest
 
 import (
+	"flag"
+	"fmt"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
@@ -20,4 +22,15 @@ func Nearest(typed string, known []string) string {
 		}
 	}
 	return nearest
+}
+
+// FlagError adds the remedy to an error from fs.Parse: the nearest flag for
+// an unknown one, and otherwise help, the command line that lists the flags.
+func FlagError(fs *flag.FlagSet, err error, help string) error {
+	var names []string
+	fs.VisitAll(func(f *flag.Flag) { names = append(names, "-"+f.Name) })
+	if typed, unknown := strings.CutPrefix(err.Error(), "flag provided but not defined: "); unknown && len(names) > 0 {
+		return fmt.Errorf("unknown flag %q: did you mean %s?", typed, Nearest(typed, names))
+	}
+	return fmt.Errorf("%w: see %s", err, help)
 }
