@@ -103,7 +103,7 @@ func emulate(ctx context.Context, args []string) error {
 	case *settle < 0:
 		return usagef("-settle cannot be %v: give 0 or more", *settle)
 	}
-	return st.run(ctx, arg, engine{
+	return st.run(ctx, engine{
 		name: "emulation", foreign: others.names(), hint: foreignHint, parallel: 1,
 		prepare: func(context.Context) error { return others.installed(st.protos) },
 		run: func(ctx context.Context, w *scenario.World, o result.Options) (*result.Run, error) {

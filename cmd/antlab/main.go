@@ -17,7 +17,7 @@ import (
 	"antrouted/internal/suggest"
 )
 
-// command is one subcommand. One without a summary is left out of the help.
+// command is one subcommand.
 type command struct {
 	name, summary string
 	// run gets the arguments after the name. Ctrl-C, SIGTERM and SIGHUP cancel ctx.
@@ -98,9 +98,7 @@ func dispatch(ctx context.Context, args []string) error {
 		if c.name == args[0] {
 			return c.run(ctx, args[1:])
 		}
-		if c.summary != "" {
-			names = append(names, c.name)
-		}
+		names = append(names, c.name)
 	}
 	return usagef("unknown command %q: did you mean %s? (antlab -h lists them)", args[0], suggest.Nearest(args[0], names))
 }
@@ -108,9 +106,7 @@ func dispatch(ctx context.Context, args []string) error {
 func help(w io.Writer) {
 	fmt.Fprint(w, "antlab runs mesh routing protocols on a scenario and compares them.\n\nUsage: antlab COMMAND [ARGUMENTS]\n\n")
 	for _, c := range commands {
-		if c.summary != "" {
-			fmt.Fprintf(w, "  %-9s %s\n", c.name, c.summary)
-		}
+		fmt.Fprintf(w, "  %-9s %s\n", c.name, c.summary)
 	}
 	fmt.Fprint(w, "\nantlab COMMAND -h shows a command's flags. To begin:\n\n  antlab simulate smart-1 -proto all -seeds 5 -out results\n")
 }

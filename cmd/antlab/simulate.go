@@ -38,7 +38,7 @@ func simulate(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	return st.run(ctx, arg, e)
+	return st.run(ctx, e)
 }
 
 func jobsFlag(fs *flag.FlagSet) *int {

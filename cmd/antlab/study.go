@@ -161,13 +161,8 @@ func (st *study) plan(e engine) (*report.Report, error) {
 	return r, err
 }
 
-// run carries out the experiment and presents it. After an error or Ctrl-C it presents the runs that had finished.
-func (st *study) run(ctx context.Context, nameOrPath string, e engine) error {
-	if st.scenario == nil {
-		if err := st.load(nameOrPath); err != nil {
-			return err
-		}
-	}
+// run carries out the loaded experiment and presents it. After an error or Ctrl-C it presents the runs that had finished.
+func (st *study) run(ctx context.Context, e engine) error {
 	r, err := st.plan(e)
 	if err != nil {
 		return usageError{err}

@@ -16,11 +16,10 @@ import (
 const largestFrame = 1 << 16
 
 // Observer is shown frames while the Air is locked. It must be quick, and copy what it keeps.
-// Any of its functions may be nil.
+// Either function may be nil.
 type Observer struct {
 	Sent     func(now time.Duration, from int, frame []byte)
 	Received func(now time.Duration, node, from int, frame []byte)
-	Lost     func(now time.Duration, from int, frame []byte, why radio.Loss)
 }
 
 // Air runs a radio.Medium in real time between TAP devices. It is safe for concurrent use.
@@ -190,8 +189,4 @@ func (a *airListener) Receive(due time.Duration, node, from int, frame []byte) {
 
 func (*airListener) TxStatus(time.Duration, int, []byte, bool) {}
 
-func (a *airListener) Lost(now time.Duration, from int, frame []byte, why radio.Loss) {
-	if a.observer.Lost != nil {
-		a.observer.Lost(now, from, frame, why)
-	}
-}
+func (*airListener) Lost(time.Duration, int, []byte, radio.Loss) {}

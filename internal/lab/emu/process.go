@@ -16,8 +16,6 @@ import (
 )
 
 const (
-	// stopGrace is how long a process gets between SIGTERM and SIGKILL.
-	stopGrace = 10 * time.Second
 	// outputGrace is how long the children of an ended process may keep its output open.
 	outputGrace = 5 * time.Second
 	// niceness is what the programs in nodes yield to the medium.
@@ -150,9 +148,6 @@ func (ns *Namespace) Output(args ...string) (string, error) {
 // PID returns the process's id inside the sandbox.
 func (p *Process) PID() int { return p.cmd.Process.Pid }
 
-// Done is closed when the process has ended.
-func (p *Process) Done() <-chan struct{} { return p.done }
-
 // Running reports whether the process has not ended yet.
 func (p *Process) Running() bool {
 	select {
@@ -180,15 +175,4 @@ func (p *Process) Signal(s syscall.Signal) {
 func (p *Process) Kill() {
 	p.Signal(unix.SIGKILL)
 	<-p.done
-}
-
-// Stop asks the process to end, kills it if it does not, and returns its exit status.
-func (p *Process) Stop() int {
-	p.Signal(unix.SIGTERM)
-	select {
-	case <-p.done:
-	case <-time.After(stopGrace):
-		p.Kill()
-	}
-	return p.Wait()
 }
