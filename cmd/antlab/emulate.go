@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -51,14 +50,13 @@ func (d daemons) names() []string {
 	return names
 }
 
-// offer makes the given commands the default of -proto.
-func (d daemons) offer(fs *flag.FlagSet) error {
-	chosen := false
-	fs.Visit(func(f *flag.Flag) { chosen = chosen || f.Name == "proto" })
-	if chosen || len(d) == 0 {
-		return nil
+// offer returns the default of -proto: the given commands, unless the usual list names them all, as a saved run's does.
+func (d daemons) offer(usual string) string {
+	names, listed := slices.Sorted(maps.Keys(d)), strings.Split(usual, ",")
+	if slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(listed, name) }) {
+		return strings.Join(names, ",")
 	}
-	return fs.Set("proto", strings.Join(slices.Sorted(maps.Keys(d)), ","))
+	return usual
 }
 
 func (d daemons) router(o result.Options) (emu.Router, error) {
@@ -94,8 +92,12 @@ func emulate(ctx context.Context, args []string) error {
 	if err := emu.Isolate(); err != nil {
 		return err
 	}
-	if err := cmp.Or(others.offer(fs), st.load(arg)); err != nil {
+	chosen := isSet(fs, "proto") // before the scenario's [run] sets it
+	if err := st.load(arg); err != nil {
 		return err
+	}
+	if !chosen {
+		st.protos = others.offer(st.protos)
 	}
 	switch {
 	case st.txStatus:

@@ -45,6 +45,24 @@ func TestEmulateAForeignDaemon(t *testing.T) {
 	}, "-settle", "1s", "-command", "quick="+babeld+` -c /dev/null -I "" -S "" -w -h 0.1 $ANTLAB_INTERFACE`)
 }
 
+func TestCommandsAndASavedRun(t *testing.T) {
+	needSandbox(t)
+	path := filepath.Join(t.TempDir(), "saved.toml")
+	if err := os.WriteFile(path, []byte("nodes = 2\n[run]\nproto = 'y,x'"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	// Each daemon ends at once, so the error names the first protocol that ran.
+	for want, args := range map[string][]string{
+		"y": {"-command", "x=false", "-command", "y=false"},
+		"z": {"-command", "z=false"},
+		"x": {"-command", "x=false", "-command", "y=false", "-proto", "x"},
+	} {
+		if _, complaint, _ := runAntlab(append([]string{"emulate", path}, args...)...); !strings.Contains(complaint, "antlab: "+want+", seed 1") {
+			t.Errorf("%q: got %q, want %s to run first", args, complaint, want)
+		}
+	}
+}
+
 func TestEmulateRefusals(t *testing.T) {
 	needSandbox(t)
 	for want, args := range map[string][]string{

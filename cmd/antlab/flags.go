@@ -50,6 +50,12 @@ func flagError(fs *flag.FlagSet, err error) error {
 	return usageError{suggest.FlagError(fs, err, "antlab "+fs.Name()+" -h")}
 }
 
+// isSet reports whether a flag has been given a value.
+func isSet(fs *flag.FlagSet, name string) (set bool) {
+	fs.Visit(func(f *flag.Flag) { set = set || f.Name == name })
+	return set
+}
+
 // parseScenario is parseFlags for a command that takes one SCENARIO.
 func parseScenario(fs *flag.FlagSet, args []string) (string, error) {
 	others, err := parseFlags(fs, args)

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,8 +34,11 @@ func up(ctx context.Context, args []string) error {
 	fs.BoolVar(&o.Overhear, "overhear", false, "let radios hear frames that are sent to others")
 	seed := fs.Uint64("seed", 1, "the `seed` of places and movement")
 	arg, err := parseScenario(fs, args)
-	if err = cmp.Or(err, others.offer(fs)); err != nil {
+	if err != nil {
 		return err
+	}
+	if !isSet(fs, "proto") {
+		o.Proto = others.offer(o.Proto)
 	}
 	router, err := others.single(&o)
 	if err != nil {
