@@ -82,6 +82,8 @@ func (d daemons) single(o *result.Options) (emu.Router, error) {
 		if _, err := node.Parameters(spec, o.Params); err != nil {
 			return emu.Router{}, usageError{err}
 		}
+	} else if len(o.Params.Values) > 0 {
+		return emu.Router{}, usagef("%s has no parameters: -set applies to antrouted's own protocols only", o.Proto)
 	}
 	return d.router(*o)
 }
