@@ -24,13 +24,14 @@ var Settings = []Setting{
 	{"duration", "duration (s)", "`time` for which the flows run, such as 90s", func(s *Scenario, text string) error {
 		return s.Duration.UnmarshalText([]byte(text))
 	}},
+	// The range comes before the movement, whose default spacing follows it.
+	{"range", "range (m)", "radio range in `metres`", setRange},
 	{"movement", "movement", "`model` of movement: static, line, grid, random-waypoint or gauss-markov", setModel},
 	{"nodes", "nodes", "`number` of nodes, in the same area", setNodes},
 	{"area", "area (m)", "size of the area in `metres`, such as 1500x300", setArea},
 	{"scale", "scale", "`factor` on both nodes and area, which keeps the density", setScale},
 	{"speed", "speed (m/s)", "greatest speed in `m/s`", setSpeed},
 	{"pause", "pause (s)", "longest `time` of rest at a waypoint", setPause},
-	{"range", "range (m)", "radio range in `metres`", setRange},
 	{"rate", "bit rate", "bit `rate` of the shared air, such as 2Mb/s", func(s *Scenario, text string) error {
 		return s.Radio.Rate.UnmarshalText([]byte(text))
 	}},
