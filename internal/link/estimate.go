@@ -19,6 +19,7 @@ const (
 	falseAlarms        = 0.002
 	minTries, maxTries = 3, 8
 
+	// A busy radio needs the longest. Capped near 200 ms, links that are only slow fail, and the repairs choke the channel.
 	firstTimeout, longestTimeout = 100 * time.Millisecond, time.Second
 
 	// A flood, or a frame that the radio keeps repeating for a neighbour that has gone, holds up every link

@@ -42,7 +42,7 @@ func TestCalmHellos(t *testing.T) {
 }
 
 func TestCrowdHellos(t *testing.T) {
-	lowers(t, "crowd_hellos", func(o prototest.Option) int { return hellos(t, clique(1, 24), o, prototest.Set("calm_hellos=off")) })
+	lowers(t, "crowd_hellos", func(o prototest.Option) int { return hellos(t, clique(1, 36), o, prototest.Set("calm_hellos=off")) })
 }
 
 func TestLazyReports(t *testing.T) {
