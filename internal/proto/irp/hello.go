@@ -18,6 +18,7 @@ type greeter struct {
 	stirred         time.Duration // when the neighbourhood last changed
 	electable       time.Duration // the instant from which an undecided node may become head
 	announced       []ID          // the heads in the last Hello
+	version         int           // of the NTable at that time
 }
 
 func (r *router) startCluster() {
@@ -59,7 +60,13 @@ func (r *router) sendHello() {
 	r.expire()
 	r.measureLinks()
 	r.elect()
+	r.greet()
+}
+
+// greet broadcasts a Hello now, and times the next.
+func (r *router) greet() {
 	g := &r.greeter
+	g.version = r.cluster.version
 	m := hello{role: r.cluster.role, interval: r.intervalAfter(r.now() - g.stirred), heads: r.announcedHeads()}
 	m.tags, m.late = r.tags()
 	r.host.Broadcast(r.encode(&m))

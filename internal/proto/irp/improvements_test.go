@@ -56,6 +56,22 @@ func TestLazyReports(t *testing.T) {
 	})
 }
 
+func TestInACrowdARepairCostsNoRepIER(t *testing.T) {
+	for setting, wantReports := range map[string]bool{"lazy_reports=on": false, "lazy_reports=off": true} {
+		m := settled(t, clique(1, 12)+" 1-13 3-13 4-13", prototest.Set(setting, "paths=1"))
+		relay := "3"
+		if m.Send("2", "13", 10).WantAll().Via("3") == 0 {
+			relay = "4"
+		}
+		m.ClearAir()
+		m.Cut(relay, "13")
+		m.Send("2", "13", 5).WantAll()
+		if reports := len(m.Control(kindRepIER)); reports > 0 != wantReports {
+			t.Errorf("%s: %d RepIERs", setting, reports)
+		}
+	}
+}
+
 func TestFreshLinks(t *testing.T) {
 	lowers(t, "fresh_links", func(o prototest.Option) int {
 		m := settled(t, clique(1, 4), o, prototest.Set("hello_loss=6"))

@@ -129,7 +129,7 @@ func (r *router) LinkDown(id ID) {
 	r.forgetReport(id)
 	r.loseNeighbor(id)
 	if r.carriesOver(id) {
-		r.reportChanges()
+		r.reportChanges(false)
 	}
 }
 

@@ -68,7 +68,7 @@ func (r *router) onOrderRG(from ID, m *orderRG) {
 	}
 	o.icha, o.orderRG, o.at = from, *m, r.now()
 	if slices.ContainsFunc(o.segments, func(s segment) bool { return s.length > 0 && !proto.Usable(r.host, s.nodes[0]) }) {
-		r.reportChanges()
+		r.reportChanges(false)
 	}
 	if t.waiting == 0 {
 		return
@@ -154,7 +154,7 @@ func (r *router) hasWay(dest ID, t *target) bool { return r.direct(dest) || r.an
 
 // ask sends an ASK for the waiting packets.
 func (r *router) ask(dest ID, t *target, attempt int) {
-	r.reportChanges()
+	r.reportChanges(attempt > 0)
 	r.sendAsk(t, t.agent, ask{target: dest, number: uint8(min(attempt, math.MaxUint8)), waiting: true, looped: t.looped})
 	t.looped = false
 }

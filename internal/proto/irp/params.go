@@ -48,7 +48,7 @@ func declare(s *param.Set) *params {
 
 	s.Switch(&p.calmHellos, "calm_hellos", "Hellos slow down to hello_max while nothing changes")
 	s.Switch(&p.crowdHellos, "crowd_hellos", "Hellos slow down with the number of neighbours")
-	s.Switch(&p.lazyReports, "lazy_reports", "a routine ReqIER is answered only after much has changed; Hellos show which links are gone")
+	s.Switch(&p.lazyReports, "lazy_reports", "in a crowd, a ReqIER is answered only after much has changed; Hellos show which links are gone")
 	s.Switch(&p.freshLinks, "fresh_links", "a link over which a Hello is overdue is avoided before it is known to be lost")
 	s.Switch(&p.wakeOnRetry, "wake_on_retry", "a repeated RREQ makes nodes check the links that hold their cluster together")
 	s.Switch(&p.cheaperRequests, "cheaper_requests", "a later copy of a RREQ that came a cheaper way replaces the first")

@@ -131,7 +131,7 @@ func (r *router) onReqIER(from ID, m *reqIER) {
 	if p.asked = r.now(); m.full {
 		p.version = unreported
 	}
-	if p.version != unreported && (p.version == r.cluster.version || !m.urgent && !r.worthReporting(p)) {
+	if p.version != unreported && (p.version == r.cluster.version || !r.worthReporting(p, m.urgent)) {
 		return
 	}
 	if !p.due {
@@ -148,19 +148,35 @@ func (r *router) reportIfDue(head ID) {
 	}
 }
 
-// worthReporting reports whether a changed NTable answers a routine ReqIER.
-func (r *router) worthReporting(p *patron) bool {
-	few := len(r.cluster.neighbors) <= smallTable
-	return !r.lazyReports || few || float64(r.cluster.gained-p.gained) >= r.turnover*float64(len(r.cluster.neighbors))
+// worthReporting reports whether a changed NTable answers a ReqIER.
+func (r *router) worthReporting(p *patron, urgent bool) bool {
+	turnover := r.turnover
+	if urgent {
+		turnover /= urgentShare
+	}
+	return !r.lazy() || float64(r.cluster.gained-p.gained) >= turnover*float64(len(r.cluster.neighbors))
 }
+
+// urgentShare divides the turnover that an urgent ReqIER asks for.
+const urgentShare = 3
+
+// lazy reports whether this node leaves it to its Hellos to show the links that it has lost.
+func (r *router) lazy() bool { return r.lazyReports && len(r.cluster.neighbors) > smallTable }
 
 // smallTable is the number of neighbours up to which a RepIER is too short to be worth saving.
 const smallTable = 8
 
 // reportChanges tells the heads at once of a change that bears on an active route (3.5.5).
-func (r *router) reportChanges() {
+// In a crowd one short Hello does for a RepIER to each, unless the news has failed to help before.
+func (r *router) reportChanges(again bool) {
 	for i := range r.patrons {
-		if p := &r.patrons[i]; p.version != r.cluster.version {
+		switch p := &r.patrons[i]; {
+		case p.version == r.cluster.version:
+		case r.lazy() && !again && p.version != unreported:
+			if r.greeter.version != r.cluster.version {
+				r.greet()
+			}
+		default:
 			r.report(p)
 		}
 	}
