@@ -146,7 +146,7 @@ func (m *rreq) read(r *wire.Reader) {
 // reqIER asks a cluster for its neighbour tables (3.4.1).
 type reqIER struct {
 	full     bool // answer even if nothing has changed
-	urgent   bool // answer if anything has
+	urgent   bool // answer after less change
 	gateways bool // gateways answer too
 }
 
