@@ -51,7 +51,7 @@ func TestOnePacketGivesEveryNodeOnThePathAKernelRouteThatLaterExpires(t *testing
 }
 
 func TestPathsOfUnequalLengthShareAKernelRoute(t *testing.T) {
-	m := prototest.New(t, ara.Spec, "s-a-d s-b-c-e-d", prototest.Paper(), prototest.Set("delta_phi=0", "q=0.001"))
+	m := prototest.New(t, ara.Spec, "s-a-d s-b-c-e-d", prototest.Paper(), prototest.Set("delta_phi=0", "q=0.001", "longer_share=1"))
 	m.Send("s", "d", 100).WantAll()
 	if hops := m.KernelHops("s", "d"); len(hops) != 2 {
 		t.Errorf("next hops %v", hops)
