@@ -18,6 +18,8 @@ const (
 	duplicateWindow = 8192
 	// A number this far from a stream's newest belongs to another stream: its origin has restarted.
 	streamSpan = 1 << 17
+	// maxLives is how many streams of one origin are told apart, since copies from before its restarts may still come.
+	maxLives = 8
 	// An origin numbers its packets anew after numberMemory without any. Their destination
 	// forgets sooner, but only once no copy can be left.
 	streamMemory, numberMemory = time.Minute, 2 * time.Minute
@@ -31,13 +33,13 @@ type packets struct {
 	spare []*proto.Packet
 
 	numbers *table.Table[wire.ID, uint32]
-	// streams has two windows an origin, the latest used first, since copies from before a restart may still come.
-	streams *table.Table[wire.ID, [2]*replay.Window]
+	// streams has the windows of each origin, the latest used first.
+	streams *table.Table[wire.ID, [maxLives]*replay.Window]
 }
 
 func (n *Node) initPackets() {
 	n.packets = packets{held: map[*proto.Packet]int{}, numbers: table.New[wire.ID, uint32](2 * proto.MaxNodes),
-		streams: table.New[wire.ID, [2]*replay.Window](proto.MaxNodes)}
+		streams: table.New[wire.ID, [maxLives]*replay.Window](proto.MaxNodes)}
 }
 
 // hold copies a packet into a buffer of the node's own, which free takes back.
@@ -95,16 +97,18 @@ func (n *Node) firstArrival(p *proto.Packet) bool {
 	if windows == nil {
 		windows, _ = streams.Touch(p.Origin, n.clock.Now())
 	}
-	within := func(w *replay.Window) bool {
+	i := slices.IndexFunc(windows[:], func(w *replay.Window) bool {
 		return w != nil && w.Ahead(p.Seq) > -streamSpan && w.Ahead(p.Seq) < streamSpan
+	})
+	if i < 0 {
+		i = maxLives - 1
+		windows[i] = replay.New(duplicateWindow, p.Seq)
 	}
-	if !within(windows[0]) {
-		if windows[0], windows[1] = windows[1], windows[0]; !within(windows[0]) {
-			windows[0] = replay.New(duplicateWindow, p.Seq)
-		}
-	}
+	w := windows[i]
+	copy(windows[1:], windows[:i])
+	windows[0] = w
 	// Only a new packet keeps the stream alive: a restarted origin may by chance start just behind its old numbers.
-	first := windows[0].Accept(p.Seq)
+	first := w.Accept(p.Seq)
 	if first {
 		streams.Touch(p.Origin, n.clock.Now())
 	}

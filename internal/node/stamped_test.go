@@ -118,20 +118,36 @@ func TestALinkSurvivesALowerMTU(t *testing.T) {
 	}
 }
 
-func TestAnOriginThatRestartsJustBehindItsOldNumbersIsNotRefusedForLong(t *testing.T) {
+// numbered returns a node, and a function that has a packet with some number reach it from one origin, a second after the last.
+func numbered(t *testing.T) (*station, func(seq uint32)) {
 	b, s := line(t, 2, nil)
-	arrive := func(seq uint32) {
+	return s[1], func(seq uint32) {
 		packet := wire.Packet{Origin: 0x0a000001, Dest: 0x0a000002, Seq: seq, Payload: datagram("10.0.0.1", "10.0.0.2", 10)}
 		frame := wire.Begin(nil, wire.Header{To: wire.MAC{2, 1}, From: wire.MAC{2, 0}, Protocol: s[0].config.Protocol.Code, Sender: packet.Origin})
 		frame = wire.Finish(frame.Message(wire.Message{Kind: wire.KindPacket, Body: wire.Writer(nil).Packet(&packet)}))
 		s[1].do(func(now time.Duration) { s[1].Receive(now, 0, frame) })
 		b.run(time.Second)
 	}
+}
+
+func TestCopiesFromAnOriginThatKeepsRestartingArriveOnce(t *testing.T) {
+	const lives = 8
+	s, arrive := numbered(t)
+	for i := range uint32(2 * lives) {
+		arrive(i % lives << 24)
+	}
+	if got := len(s.delivered); got != lives {
+		t.Errorf("%d packets were delivered %d times", lives, got)
+	}
+}
+
+func TestAnOriginThatRestartsJustBehindItsOldNumbersIsNotRefusedForLong(t *testing.T) {
+	s, arrive := numbered(t)
 	arrive(100_000)
 	for seq := range uint32(100) {
 		arrive(seq)
 	}
-	if got := len(s[1].delivered); got < 35 {
+	if got := len(s.delivered); got < 35 {
 		t.Errorf("%d packets arrived in 100 s", got)
 	}
 }
