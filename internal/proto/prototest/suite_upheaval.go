@@ -179,7 +179,7 @@ func testUpheaval(t *testing.T, spec *proto.Spec) {
 				from, to := u.anyPair()
 				u.Send(from, to, 30).wantAccounted()
 				f, circled := u.Send(from, to, 20), 0
-				if v.name == "paper" { // SMART's equations let a few packets circle even in a still mesh
+				if v.name == "paper" && spec.Name == "smart" { // its equations let a few packets circle even in a still mesh
 					circled = min(f.Drops()["ttl"], 4)
 				}
 				f.WantAtLeast(20 - circled)
