@@ -43,7 +43,11 @@ func (a *colony) visit(m ant, from proto.ID) {
 	t := a.lay(m.source, from)
 	t.Data = m.travelled
 	m.travelled = a.length(t)
-	t.Pheromone = max(t.Pheromone, initial(m.travelled, a.nearest(m.source), a.longerShare), 2*a.floor)
+	nearest := m.travelled
+	if a.longerShare < 1 { // at 1 the other trails do not matter, and every copy of a flood comes by here
+		nearest = a.nearest(m.source)
+	}
+	t.Pheromone = max(t.Pheromone, initial(m.travelled, nearest, a.longerShare), 2*a.floor)
 	a.host.Found(m.source)
 	if !first {
 		return
