@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"antrouted/internal/control"
+	"antrouted/internal/link"
 	"antrouted/internal/node"
 	"antrouted/internal/proto/all"
 	"antrouted/internal/wire"
@@ -66,7 +67,7 @@ func (e *exam) checkOneWay() {
 	var neighbors []node.NeighborInfo
 	_ = control.Query(e.Interfaces[0], control.AskNeighbors, &neighbors) // a daemon that has just gone has none
 	for _, n := range neighbors {
-		if n.State == "one-way" {
+		if n.State == string(link.OneWay) {
 			e.add("one_way", Warning, n.Interface, fmt.Sprintf("%s (%s on %s) is heard, but does not hear this node", n.ID, n.MAC, n.Interface),
 				"look at this node's antenna and transmit power; the link is avoided meanwhile")
 		}

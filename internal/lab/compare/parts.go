@@ -17,7 +17,7 @@ import (
 // claim is a paper's set-up, and what the paper reports on it.
 type claim struct {
 	setup
-	// label names the row on the axis of a plot.
+	// label names the row on the axis of a plot. If it is empty, the protocol does.
 	label string
 	// proto is empty for the row that takes the protocols whose papers have no set-up.
 	proto, published string
@@ -30,10 +30,10 @@ var smart10 = setup{"smart-1 at 10 m/s", "smart-1", nil}
 var claims = []claim{
 	{smart10, "SMART 10", "smart", "89% delivered, 17% more than AODV; a delay of 0.9 to 1.3 ms; 1.2 to 1.5 discoveries a flow", ""},
 	{setup{"smart-1 at 30 m/s", "smart-1", []string{"speed=30"}}, "SMART 30", "smart", "more throughput than AODV; 1.2 to 1.5 discoveries a flow", "speed=10:50:10"},
-	{setup{"ara with no pause", "ara", nil}, "ARA", "ara", "over 95% delivered, with less overhead than AODV", "pause=0,30,60,120,300,600,900"},
-	{setup{"clar with 50 nodes", "clar", nil}, "CLAR", "clar", "more delivered than by AODV above 20 nodes", "nodes=10:50:10"},
+	{setup{"ara with no pause", "ara", nil}, "", "ara", "over 95% delivered, with less overhead than AODV", "pause=0,30,60,120,300,600,900"},
+	{setup{"clar with 50 nodes", "clar", nil}, "", "clar", "more delivered than by AODV above 20 nodes", "nodes=10:50:10"},
 	// All 300 s would take AODV alone hours.
-	{setup{"irp at up to 25 m/s, first 70 s", "irp", []string{"duration=70s"}}, "IRP", "irp", "less delay and fewer discoveries than AOMDV", "speed=5:25:5"},
+	{setup{"irp at up to 25 m/s, first 70 s", "irp", []string{"duration=70s"}}, "", "irp", "less delay and fewer discoveries than AOMDV", "speed=5:25:5"},
 	{smart10, "", "", "no figures", "speed=10:50:10"},
 }
 
