@@ -35,8 +35,17 @@ type Param struct {
 	Range string `json:"range"`
 	// Switch marks an improvement: on by default and off with -paper.
 	Switch bool `json:"switch"`
+	// Mechanism marks a switch for the paper's own idea: on by default and with -paper.
+	Mechanism bool `json:"mechanism,omitempty"`
+	// Retired marks a name that is only accepted: the code that it governed is gone.
+	Retired bool `json:"retired,omitempty"`
+	// NoEffect says why the value changes nothing under the current switches. It is empty if it does.
+	NoEffect string `json:"no_effect,omitempty"`
 
-	parse func(text string) (assign func(), ok bool)
+	parse         func(text string) (assign func(), ok bool)
+	on            *bool // nil unless the values are on and off
+	needs, unless []string
+	retirement    string
 }
 
 // InPaper gives the value that -paper uses, where the default departs from the paper.
@@ -68,7 +77,7 @@ func (s *Set) Duration(v *time.Duration, name string, def, lo, hi time.Duration,
 // Option declares a part of the paper that is off unless the user asks for it.
 func (s *Set) Option(v *bool, name, doc string) *Param {
 	*v = false
-	return s.add(&Param{Name: name, Doc: doc, Default: "off", Range: "on or off", parse: func(text string) (func(), bool) {
+	return s.add(&Param{Name: name, Doc: doc, Default: "off", Range: "on or off", on: v, parse: func(text string) (func(), bool) {
 		text = strings.ToLower(text)
 		on := slices.Contains([]string{"on", "true", "yes", "1"}, text)
 		return func() { *v = on }, on || slices.Contains([]string{"off", "false", "no", "0"}, text)
@@ -76,9 +85,23 @@ func (s *Set) Option(v *bool, name, doc string) *Param {
 }
 
 // Switch declares an improvement on the paper.
-func (s *Set) Switch(v *bool, name, doc string) {
+func (s *Set) Switch(v *bool, name, doc string) *Param {
 	p := s.Option(v, name, doc)
 	*v, p.Default, p.Value, p.Switch = true, "on", "on", true
+	return p
+}
+
+// Mechanism declares a switch for the paper's own idea. Turning it off shows what the idea gains.
+func (s *Set) Mechanism(v *bool, name, doc string) *Param {
+	p := s.Option(v, name, doc)
+	*v, p.Default, p.Paper, p.Value, p.Mechanism = true, "on", "on", "on", true
+	return p
+}
+
+// Retired declares a switch whose code is gone, so that files which name it still load.
+// The note says why it went.
+func (s *Set) Retired(name, note string) {
+	s.Switch(new(bool), name, "a switch of an earlier release").Retire(note)
 }
 
 func bounded[T int | float64 | time.Duration](s *Set, v *T, name string, def, lo, hi T, doc, noun string, parse func(string) (T, error)) *Param {
@@ -112,6 +135,7 @@ func (s *Set) List() []Param {
 	list := make([]Param, len(s.params))
 	for i, p := range s.params {
 		list[i] = *p
+		list[i].NoEffect = s.whyNoEffect(p)
 	}
 	return list
 }

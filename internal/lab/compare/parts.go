@@ -128,7 +128,7 @@ func withEachSwitchOff(spec *proto.Spec) ([]experiment.Series, error) {
 	series := []experiment.Series{own(spec)}
 	series[0].Label = "none"
 	for _, p := range params {
-		if p.Switch {
+		if p.Switch && !p.Retired {
 			s := own(spec)
 			s.Label = fmt.Sprintf("`%s`", p.Name)
 			s.Options.Params.Values = map[string]string{p.Name: "off"}
