@@ -40,6 +40,7 @@ type Spec struct {
 	// In SMART only a stamp of MaxStamp bytes can have a tail; docs/smart.md says how a shorter one is padded.
 	StampLen func(stamp []byte) int
 	// Sheds, if set, reports whether a packet with this stamp goes on without its payload when a link's queue drops it.
+	// Only with such a protocol does a packet whose TTL has run out go on in that way.
 	Sheds func(stamp []byte) bool
 	// Stamped makes -forward stamped the default.
 	Stamped bool

@@ -50,6 +50,12 @@ func Error(from netip.Addr, packet []byte, p Problem) []byte {
 	return build(from, h.Src, protocol, body)
 }
 
+// IsError reports whether a packet is an ICMP error.
+func IsError(packet []byte) bool {
+	h, ok := Parse(packet)
+	return ok && !h.Later && isError(h, packet[h.Len:])
+}
+
 func isError(h Header, body []byte) bool {
 	switch h.Protocol {
 	case protoICMP4:

@@ -3,6 +3,7 @@ package node
 import (
 	"log/slog"
 
+	"antrouted/internal/base/ippacket"
 	"antrouted/internal/base/wire"
 	"antrouted/internal/core/fib"
 	"antrouted/internal/core/framer"
@@ -88,7 +89,7 @@ func (n *Node) acknowledged(a *acknowledgement) {
 		if !p.Returned && !a.Bare {
 			n.routes.Confirm(target, a.by, a.Sent, age)
 		}
-		if p.Origin == n.env.ID && !p.IsProbe() {
+		if p.Origin == n.env.ID && !p.IsProbe() && !ippacket.IsError(p.Payload) {
 			n.routes.Prime(target)
 		}
 		n.lane.Discard(p)

@@ -148,6 +148,10 @@ func (l *Lane) Receive(from wire.ID, body []byte) (*proto.Packet, error) {
 	ippacket.ClampMSS(p.Payload, l.node.Unsplit())
 	if p.Dest != l.env.ID && !p.IsProbe() && !p.Returned && !ippacket.DecrementTTL(p.Payload) {
 		l.reject(p, reasonTTL, ippacket.TimeExceeded)
+		if l.spec.Sheds == nil { // nobody waits for the rest, which would only go on circling
+			l.store.free(p)
+			return nil, nil
+		}
 	}
 	if p.Dest != l.env.ID && !p.IsProbe() {
 		l.watch.Relayed(fib.TargetOf(&header))

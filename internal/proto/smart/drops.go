@@ -3,6 +3,7 @@ package smart
 import (
 	"time"
 
+	"antrouted/internal/base/ippacket"
 	"antrouted/internal/proto"
 )
 
@@ -11,9 +12,12 @@ type session struct {
 	lastDrop time.Duration
 }
 
-// keepSession notes that a packet for dest starts here.
-func (r *router) keepSession(dest proto.ID) {
-	s, created := r.sessions.Touch(dest, r.now())
+// keepSession notes that a packet starts here. An ICMP error is no session: nothing follows it that drops could help.
+func (r *router) keepSession(p *proto.Packet) {
+	if ippacket.IsError(p.Payload) {
+		return
+	}
+	s, created := r.sessions.Touch(p.Dest, r.now())
 	if created {
 		s.lastDrop = r.now()
 		r.dropTimer.Within(r.dropInterval)

@@ -28,7 +28,7 @@ func (r *router) Route(p *proto.Packet) {
 	switch p.Cause {
 	case proto.Local:
 		s = stamp{smart: !r.ordinaryPackets, altitude: summit}
-		r.keepSession(p.Dest)
+		r.keepSession(p)
 	case proto.Received:
 		r.learnFromSender(t, p, &s)
 		if !first && !p.Returned {

@@ -1,9 +1,11 @@
 package smart
 
 import (
+	"net/netip"
 	"testing"
 	"time"
 
+	"antrouted/internal/base/ippacket"
 	"antrouted/internal/proto"
 	"antrouted/internal/testkit/prototest"
 )
@@ -163,3 +165,25 @@ func TestMobileMesh(t *testing.T) {
 }
 
 func FuzzInAMesh(f *testing.F) { prototest.Fuzz(f, Spec) }
+
+// traceroute sends such packets, and so does a hollow with -paper.
+func TestExpiredPacketEndsAndItsErrorStartsNoSession(t *testing.T) {
+	m := prototest.New(t, Spec, prototest.Line(5), prototest.Paper())
+	packet := ippacket.UDP(netip.AddrPortFrom(m.ID("1").Addr(), 9), netip.AddrPortFrom(m.ID("5").Addr(), 9), nil)
+	for range 62 {
+		ippacket.DecrementTTL(packet)
+	}
+	m.Sim.Send(m.Index("1"), packet)
+	m.Run(3 * time.Second)
+	expired, answered := m.Stamped()[0].Packet, false
+	for _, sent := range m.Stamped() {
+		answered = answered || ippacket.IsError(sent.Packet.Payload)
+		if sent.From == "3" && sent.Packet.Origin == expired.Origin && sent.Packet.Seq == expired.Seq {
+			t.Error("the packet went on after its TTL had run out")
+		}
+	}
+	if !answered {
+		t.Error("no ICMP error was sent")
+	}
+	m.WantCount("drops_sent", 0, "3")
+}
