@@ -116,7 +116,7 @@ func configure(ctx context.Context, c *compare.Comparison, parts []compare.Part,
 	c.Builtin = compare.Simulator{Radio: "antlab's built-in radio", Run: builtin.run}
 	c.Simulator = c.Builtin
 	if radio == ns3Radio && slices.ContainsFunc(parts, func(p compare.Part) bool { return !p.Builtin }) {
-		c.Simulator = compare.Simulator{Radio: "ns-3's 802.11", Run: e.run}
+		c.Simulator = compare.Simulator{Radio: "ns-3's 802.11", Run: e.run, NS3: true}
 		c.Baseline = "aodv"
 		if err := e.prepare(ctx); err != nil {
 			return fmt.Errorf("%w (or add -radio %s)", err, ownRadio)

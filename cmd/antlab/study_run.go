@@ -40,6 +40,7 @@ func (st *study) run(ctx context.Context, e engine) error {
 	out.bar.clear()
 	describe(r.Facts())
 	announce(r, x.Known)
+	warn(r.Plan.Warnings(r.Cells))
 	return out.fill(ctx, x)
 }
 

@@ -87,9 +87,11 @@ func (d daemons) single(o *result.Options) (emu.Router, error) {
 		return emu.Router{}, usagef("a mesh runs one protocol: choose one with -proto, or compare them with antlab emulate")
 	}
 	if spec, _ := all.Find(o.Proto); spec != nil {
-		if _, err := node.Parameters(spec, o.Params); err != nil {
+		params, err := node.Parameters(spec, o.Settings())
+		if err != nil {
 			return emu.Router{}, usageError{err}
 		}
+		warn(o.Params.Warnings(params))
 	} else if len(o.Params.Values) > 0 {
 		return emu.Router{}, usagef("%s has no parameters: -set applies to antrouted's own protocols only", o.Proto)
 	}

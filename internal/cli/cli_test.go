@@ -121,6 +121,16 @@ func TestCommandsThatNeedNoDaemon(t *testing.T) {
 	}
 }
 
+func TestAParameterWithoutEffectIsMarkedAndWarnedOf(t *testing.T) {
+	contains(t, output(t, "params -paper"), "\nheavy_rate 300 300 [no effect, because forwarding is stamped] packets")
+	contains(t, output(t, "params -json -multicast off"), `"no_effect": "multicast is off"`)
+	const check, warning = "check-config -set heavy_rate=20 -forward ", "warning: parameter heavy_rate has no effect, because forwarding is kernel"
+	contains(t, output(t, check+"kernel"), warning, "is valid")
+	if out := output(t, check+"auto"); strings.Contains(out, "no effect") {
+		t.Error(out)
+	}
+}
+
 func TestTables(t *testing.T) {
 	const a, b, c proto.ID = 0x0a000001, 0x0a000002, 0x0a000003
 	var out bytes.Buffer

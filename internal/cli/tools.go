@@ -61,7 +61,7 @@ func showParams(args []string, out io.Writer) error {
 	if err != nil {
 		return usageError{err}
 	}
-	params, err := node.Parameters(cfg.Protocol, cfg.Params)
+	params, err := node.Parameters(cfg.Protocol, cfg.Settings)
 	if err != nil {
 		return err
 	}
@@ -71,7 +71,11 @@ func showParams(args []string, out io.Writer) error {
 	t := newTable(out)
 	t.row("NAME", "VALUE", "PAPER", "MEANING")
 	for _, p := range params {
-		t.row(p.Name, p.Value, p.Paper, fmt.Sprintf("%s (%s)", p.Doc, p.Range))
+		meaning := fmt.Sprintf("%s (%s)", p.Doc, p.Range)
+		if p.NoEffect != "" {
+			meaning = fmt.Sprintf("[no effect, because %s] %s", p.NoEffect, meaning)
+		}
+		t.row(p.Name, p.Value, p.Paper, meaning)
 	}
 	return t.end()
 }

@@ -185,14 +185,7 @@ func (n *Node) apply(s Settings) error {
 	if err := n.set.Apply(s.Params); err != nil {
 		return err
 	}
-	switch {
-	case s.Forward != Default:
-		n.params.fib.Forward = s.Forward
-	case s.Params.Paper || n.spec.Stamped:
-		n.params.fib.Forward = Stamped
-	default:
-		n.params.fib.Forward = Auto
-	}
+	n.params.fib.Forward = s.forward(n.spec)
 	n.params.group.Scope = s.Multicast
 	n.settings = s
 	n.auth.SetKeys(s.Keys)

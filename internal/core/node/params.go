@@ -1,6 +1,9 @@
 package node
 
 import (
+	"cmp"
+	"strings"
+
 	"antrouted/internal/base/param"
 	"antrouted/internal/core/announce"
 	"antrouted/internal/core/fib"
@@ -33,13 +36,34 @@ func (p *params) declare(s *param.Set) {
 	p.group.Declare(s)
 }
 
-// Parameters lists the parameters of a protocol and those that all share, with the values that c gives them.
-func Parameters(spec *proto.Spec, c param.Choices) ([]param.Param, error) {
+// forward returns the mode of forwarding, which is never Default.
+func (s Settings) forward(spec *proto.Spec) Mode {
+	switch {
+	case s.Forward != Default:
+		return s.Forward
+	case s.Params.Paper || spec.Stamped:
+		return Stamped
+	default:
+		return Auto
+	}
+}
+
+// Parameters lists the parameters of a protocol and those that all share, with the values and the effect that s gives them.
+func Parameters(spec *proto.Spec, s Settings) ([]param.Param, error) {
 	var set param.Set
 	spec.Configure(&set)
 	new(params).declare(&set)
-	if err := set.Apply(c); err != nil {
+	if err := cmp.Or(set.Check(), set.Apply(s.Params)); err != nil {
 		return nil, err
 	}
-	return set.List(), nil
+	list := set.List()
+	for i, p := range list {
+		switch {
+		case p.Name == "heavy_rate" && s.forward(spec) != Auto:
+			list[i].NoEffect = "forwarding is " + string(s.forward(spec))
+		case strings.HasPrefix(p.Name, "group_") && s.Multicast.Off:
+			list[i].NoEffect = "multicast is off"
+		}
+	}
+	return list, nil
 }

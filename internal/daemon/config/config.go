@@ -168,7 +168,7 @@ func (o *options) checkParams(c *Config) error {
 		if _, overridden := o.flagSet.Values[strings.ToLower(name)]; overridden {
 			continue
 		}
-		if _, err := node.Parameters(c.Protocol, param.Choices{Values: map[string]string{name: value}}); err != nil {
+		if _, err := node.Parameters(c.Protocol, node.Settings{Params: param.Choices{Values: map[string]string{name: value}}}); err != nil {
 			if errors.Is(err, param.ErrUnknown) && Flags().Lookup(strings.ReplaceAll(name, "_", "-")) != nil {
 				err = fmt.Errorf("%s is no parameter: move it above [set]", name)
 			}
@@ -177,9 +177,11 @@ func (o *options) checkParams(c *Config) error {
 		c.Params.Values[strings.ToLower(name)] = value
 	}
 	maps.Copy(c.Params.Values, o.flagSet.Values)
-	if _, err := node.Parameters(c.Protocol, c.Params); err != nil {
+	params, err := node.Parameters(c.Protocol, c.Settings)
+	if err != nil {
 		return fmt.Errorf("-set: %w", err)
 	}
+	c.Warnings = append(c.Warnings, c.Params.Warnings(params)...)
 	return nil
 }
 

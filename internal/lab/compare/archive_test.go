@@ -27,15 +27,15 @@ func missing(t *testing.T, a *archive) (made int) {
 		return &result.Run{Seed: w.Seed}, nil
 	}
 	ask := func(radio string, w scenario.World, o result.Options) {
-		if r, err := a.through(Simulator{radio, run})(t.Context(), &w, o); err != nil || r.Seed != w.Seed {
+		if r, err := a.through(Simulator{Radio: radio, Run: run})(t.Context(), &w, o); err != nil || r.Seed != w.Seed {
 			t.Fatalf("got %v, %v for seed %d", r, err, w.Seed)
 		}
 	}
 	ask("other", scenario.World{}, result.Options{})
-	for _, w := range []scenario.World{{Seed: 2}, {Duration: 1}, {Flows: []scenario.Flow{{Size: 1}}}} {
+	for _, w := range []scenario.World{{Seed: 2}, {Duration: 1}, {Drops: []float64{1}}, {Stores: []float64{1}}, {Flows: []scenario.Flow{{Size: 1}}}} {
 		ask("", w, result.Options{})
 	}
-	for _, o := range []result.Options{{}, {Proto: "ara"}, {Overhear: true}, {TxStatus: true},
+	for _, o := range []result.Options{{}, {Proto: "ara"}, {Overhear: true}, {TxStatus: true}, {Forward: "kernel"},
 		{Params: param.Choices{Paper: true}}, {Params: param.Choices{Values: map[string]string{"claim": "off"}}}} {
 		ask("", scenario.World{}, o)
 	}
@@ -45,8 +45,8 @@ func missing(t *testing.T, a *archive) (made int) {
 func TestTheArchiveMakesEachRunOnceAndSurvivesALineCutShort(t *testing.T) {
 	path := filepath.Join(t.TempDir(), archiveName)
 	a := openArchive(t, path)
-	if first, again, resumed := missing(t, a), missing(t, a), missing(t, openArchive(t, path)); first != 10 || again != 0 || resumed != 0 {
-		t.Errorf("made %d, %d and %d runs; want 10, 0 and 0", first, again, resumed)
+	if first, again, resumed := missing(t, a), missing(t, a), missing(t, openArchive(t, path)); first != 13 || again != 0 || resumed != 0 {
+		t.Errorf("made %d, %d and %d runs; want 13, 0 and 0", first, again, resumed)
 	}
 	text, _ := os.ReadFile(path)
 	saved := "\ufeff" + strings.ReplaceAll(string(text[:len(text)-20]), "\n", "\r\n\r\n")

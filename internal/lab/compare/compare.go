@@ -27,6 +27,7 @@ type Part struct {
 
 // Parts lists them in the order of the results.
 var Parts = []Part{
+	{"ideas", "each paper's own idea where it should pay: on, off, and the other protocols", false, false, (*Comparison).worth},
 	{"peers", "each paper's set-up: default, with transmit status and overhearing, and AODV", false, false, (*Comparison).peers},
 	{"papers", "the same with -paper, beside the paper's claim", false, false, (*Comparison).papers},
 	{"switches", "each improvement switched off alone, on the built-in radio", false, true, (*Comparison).switches},
@@ -39,6 +40,8 @@ type Simulator struct {
 	// Radio names the model for people.
 	Radio string
 	Run   result.Runner
+	// NS3 says that it has ns-3's channels and protocols.
+	NS3 bool
 }
 
 // Comparison holds the settings, and the results so far.
@@ -142,6 +145,17 @@ func (c *Comparison) measure(ctx context.Context, on Simulator, seeds int, s set
 // own returns one of our protocols with its default settings.
 func own(spec *proto.Spec) experiment.Series {
 	return experiment.Series{Label: spec.Name, Spec: spec, Options: result.Options{Proto: spec.Name}}
+}
+
+// without returns one of our protocols with some switches off.
+func without(spec *proto.Spec, switches ...string) experiment.Series {
+	s := own(spec)
+	s.Label += " without " + strings.Join(switches, " and ")
+	s.Options.Params.Values = map[string]string{}
+	for _, name := range switches {
+		s.Options.Params.Values[name] = "off"
+	}
+	return s
 }
 
 // variant is a way to run a protocol other than by default.

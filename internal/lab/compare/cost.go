@@ -52,7 +52,7 @@ func sizes(most int) []int {
 }
 
 func (c *Comparison) cost(ctx context.Context) error {
-	seeds, head := min(c.Seeds, costSeeds), []string{"protocol", "nodes"}
+	seeds, head := min(c.Seeds, costSeeds), []string{"nodes"}
 	charts := make([]report.Chart, len(costs))
 	for i, cost := range costs {
 		head = append(head, cost.label)
@@ -83,7 +83,7 @@ func (c *Comparison) cost(ctx context.Context) error {
 	c.printf("## How cost grows\n\nsmart-1 for %g s with more nodes at the same density, and still five flows, on the built-in radio. "+
 		"%s Time and memory are those of the whole simulation, one run at a time on %s/%s; memory is the most that was live at a quarter, "+
 		"half, three quarters and the end of the run.\n\n", duration, c.seedsText(seeds), runtime.GOOS, runtime.GOARCH)
-	c.table(append(head, columnOf("of_reachable")), rows)
+	c.table([]string{"protocol"}, append(head, columnOf(result.MetricOf("of_reachable"))), rows)
 	for i, cost := range costs {
 		if err := c.plot("cost-"+cost.name, &charts[i]); err != nil {
 			return err

@@ -27,6 +27,12 @@ func key(w *scenario.World, radio string, o result.Options) string {
 	if len(w.Groups) > 0 {
 		text = fmt.Appendln(text, w.Groups)
 	}
+	if w.Drops != nil || w.Stores != nil {
+		text = fmt.Appendln(text, w.Drops, w.Stores, w.Power)
+	}
+	if o.Forward != "" {
+		text = fmt.Appendln(text, o.Forward)
+	}
 	return fmt.Sprintf("%.12x", sha256.Sum256(text))
 }
 

@@ -17,12 +17,16 @@ import (
 // columns are the figures in a table.
 var columns = []string{"delivered", "of_reachable", "delay_ms_median", "control_bytes", "ack_bytes", "air_bytes_per_byte", "discoveries_per_flow"}
 
-func columnOf(key string) string {
-	if key == "of_reachable" {
+func columnOf(m result.Metric) string {
+	if m.Key == "of_reachable" {
 		return "of reachable, within 1 s (%)"
 	}
-	return result.MetricOf(key).Label
+	return m.Label
 }
+
+func headings(keys []string) []string { return each(each(keys, result.MetricOf), columnOf) }
+
+func code(text string) string { return "`" + text + "`" }
 
 func shown(key string, runs []*result.Run) result.Summary { return result.MetricOf(key).Shown(runs) }
 
@@ -46,9 +50,10 @@ func (c *Comparison) subheading(title string, specs []*proto.Spec) {
 	c.printf("### %s on %s\n\n", strings.Join(each(specs, func(s *proto.Spec) string { return strings.ToUpper(s.Name) }), ", "), title)
 }
 
-// table writes rows whose first column is text, and the rest numbers.
-func (c *Comparison) table(head []string, rows [][]string) {
-	c.printf("| %s |\n|---%s|\n", strings.Join(head, " | "), strings.Repeat("|---:", len(head)-1))
+// table writes rows that have columns of text, and then columns of numbers.
+func (c *Comparison) table(texts, numbers []string, rows [][]string) {
+	c.printf("| %s |\n", strings.Join(slices.Concat(texts, numbers), " | "))
+	c.printf("%s%s|\n", strings.Repeat("|---", len(texts)), strings.Repeat("|---:", len(numbers)))
 	for _, row := range rows {
 		c.printf("| %s |\n", strings.Join(row, " | "))
 	}
@@ -60,7 +65,7 @@ func figuresOf(cell *experiment.Cell) []string {
 }
 
 func (c *Comparison) figures(corner string, cells []*experiment.Cell) {
-	c.table(append([]string{corner}, each(columns, columnOf)...), each(cells, figuresOf))
+	c.table([]string{corner}, headings(columns), each(cells, figuresOf))
 }
 
 // changes writes the figures of the first cell, and how each other cell differs from it.
@@ -71,7 +76,7 @@ func (c *Comparison) changes(corner string, cells []*experiment.Cell) {
 			return change(result.MetricOf(key), cells[0].Runs, cell.Runs)
 		})...))
 	}
-	c.table(append([]string{corner}, each(columns, columnOf)...), rows)
+	c.table([]string{corner}, headings(columns), rows)
 }
 
 // change is the paired difference, in bold where it is clear.

@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 
-	"antrouted/internal/base/param"
 	"antrouted/internal/core/node"
 	"antrouted/internal/lab/experiment"
 	"antrouted/internal/proto"
@@ -124,14 +122,13 @@ func (c *Comparison) switches(ctx context.Context) error {
 }
 
 func withEachSwitchOff(spec *proto.Spec) ([]experiment.Series, error) {
-	params, err := node.Parameters(spec, param.Choices{})
+	params, err := node.Parameters(spec, node.Settings{})
 	series := []experiment.Series{own(spec)}
 	series[0].Label = "none"
 	for _, p := range params {
 		if p.Switch && !p.Retired {
-			s := own(spec)
-			s.Label = fmt.Sprintf("`%s`", p.Name)
-			s.Options.Params.Values = map[string]string{p.Name: "off"}
+			s := without(spec, p.Name)
+			s.Label = code(p.Name)
 			series = append(series, s)
 		}
 	}

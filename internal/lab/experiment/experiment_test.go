@@ -31,7 +31,7 @@ func plan(t *testing.T, sweep string, set ...string) *Plan {
 	for _, name := range []string{"x", "y"} {
 		spec := &proto.Spec{Name: name, Configure: func(s *param.Set) func(proto.Host) proto.Protocol {
 			s.Int(new(int), "gain", 1, 0, 9, "")
-			s.Int(new(int), "only_"+name, 1, 0, 9, "")
+			s.Int(new(int), "only_"+name, 1, 0, 9, "").Needs("flowlets")
 			return nil
 		}}
 		p.Series = append(p.Series, Series{name, spec, result.Options{Proto: name, Params: choices}})
@@ -48,6 +48,24 @@ func TestAParameterGoesToTheProtocolsThatHaveIt(t *testing.T) {
 	}
 	if want := []string{"map[gain:2 only_x:7]", "map[gain:3]", "map[]", "map[gain:2 only_x:8]", "map[gain:3]", "map[]"}; !slices.Equal(got, want) {
 		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestAParameterIsNamedOnlyIfItHasNoEffectAtAnyPoint(t *testing.T) {
+	idle := []string{"x: parameter only_x has no effect, because flowlets is off"}
+	for _, c := range []struct {
+		plan *Plan
+		want []string
+	}{
+		{plan(t, "only_x=7,8", "flowlets=off"), idle},
+		{plan(t, "", "only_x=7", "flowlets=off"), idle},
+		{plan(t, "flowlets=off,on", "only_x=7"), nil},
+		{plan(t, "flowlets=on,off only_y=1,2"), nil},
+	} {
+		cells, err := c.plan.Cells()
+		if got := c.plan.Warnings(cells); err != nil || !slices.Equal(got, c.want) {
+			t.Errorf("%v: got %q, %v", c.plan.Grid, got, err)
+		}
 	}
 }
 

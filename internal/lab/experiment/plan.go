@@ -106,6 +106,33 @@ func (p *Plan) Cells() ([]*Cell, error) {
 	return cells, nil
 }
 
+// Warnings names the parameters that are set or swept to no effect. One that has an effect at some
+// point of the grid is not named, since a sweep of a switch is meant to turn others off.
+func (p *Plan) Warnings(cells []*Cell) (warnings []string) {
+	for i, s := range p.Series {
+		if s.Spec == nil {
+			continue
+		}
+		var idle []param.Param
+		for n := i; n < len(cells); n += len(p.Series) {
+			// Cells has refused what is wrong.
+			params, _ := node.Parameters(s.Spec, cells[n].Options.Settings())
+			if idle == nil {
+				idle = params
+			}
+			for k := range params {
+				if params[k].NoEffect == "" {
+					idle[k].NoEffect = ""
+				}
+			}
+		}
+		for _, text := range cells[i].Options.Params.Warnings(idle) {
+			warnings = append(warnings, s.Label+": "+text)
+		}
+	}
+	return warnings
+}
+
 func (p *Plan) scenarioAt(point Point) (*scenario.Scenario, error) {
 	s, swept := *p.Scenario, point.Map()
 	var changed []string
@@ -175,7 +202,7 @@ func (s Series) parameters() []string {
 		return nil
 	}
 	// Without choices there is nothing to refuse.
-	params, _ := node.Parameters(s.Spec, param.Choices{})
+	params, _ := node.Parameters(s.Spec, node.Settings{})
 	names := make([]string, len(params))
 	for i, p := range params {
 		names[i] = p.Name
@@ -196,6 +223,6 @@ func (s Series) choices(values map[string]string) (param.Choices, error) {
 			}
 		}
 	}
-	_, err := node.Parameters(s.Spec, c)
+	_, err := node.Parameters(s.Spec, node.Settings{Params: c})
 	return c, err
 }

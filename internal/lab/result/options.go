@@ -33,3 +33,6 @@ type Options struct {
 	// Progress, unless nil, is told how far the run has come. The Recorder calls it.
 	Progress func(at time.Duration)
 }
+
+// Settings returns those of each node.
+func (o Options) Settings() node.Settings { return node.Settings{Params: o.Params, Forward: o.Forward} }

@@ -38,7 +38,7 @@ func RunOn(ctx context.Context, w *scenario.World, o result.Options, spec *proto
 		Observer: Observer{Transmit: p.transmitted, Receive: p.received, Deliver: p.delivered, Drop: p.dropped}}
 	for i := range w.Nodes {
 		cfg.Nodes = append(cfg.Nodes, NodeConfig{Address: scenario.Address(i), Protocol: spec, Drops: w.DropShare(i),
-			Settings: node.Settings{Params: o.Params, Forward: o.Forward}})
+			Settings: o.Settings()})
 	}
 	p.Sim = New(cfg)
 	p.ledger = energy.NewLedger(w)

@@ -1,0 +1,36 @@
+package compare
+
+// ideas has a row for each protocol, such as
+// {"ara", "ara-unequal", "name_of_switch", []goal{more("delivered"), less("delay_ms_median")}}.
+var ideas = []idea{
+	// SMART: smart packets steer round a congested region.
+
+	// ARA: pheromone settles on the better of unequal paths, and moves when that changes.
+
+	// HPRAAM: parallel paths add up.
+
+	// CLAR: relays with weak batteries are spared, and those that drop packets are avoided.
+
+	// IRP: in a dense moving mesh, heads and spare paths save floods and outages.
+
+}
+
+// idea is the situation in which a paper says that its own mechanism pays.
+type idea struct {
+	// scenario is a built-in one. Its [run] may set overhear, tx_status and forward, for all protocols alike.
+	proto, scenario string
+	// mechanism names the switch that turns the idea off, or several with spaces between them.
+	mechanism string
+	// goals are the figures that decide.
+	goals []goal
+}
+
+// goal is a figure, by its name in JSON, and the way in which it is better.
+type goal struct {
+	key  string
+	sign float64
+}
+
+func more(key string) goal { return goal{key, 1} }
+
+func less(key string) goal { return goal{key, -1} }
