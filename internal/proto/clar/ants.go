@@ -67,7 +67,7 @@ func (a *colony) forward(p *proto.Packet, s stamp, r *route) {
 		a.checkProgress(p.From, &s, r)
 	}
 	s.label = a.routing.labelOf(r)
-	links := a.available(r, s.label.cost)
+	links := a.available(r)
 	if len(links) == 0 {
 		if len(p.Stamp) > 0 {
 			p.Stamp = s.Encode(p.Stamp[:0])
@@ -101,9 +101,10 @@ func (a *colony) checkProgress(from proto.ID, s *stamp, r *route) {
 	}
 }
 
-// available returns the links to the neighbours that are closer to the destination than own,
+// available returns the links to the neighbours that are closer to the destination than this node,
 // and lie on a way nearly as cheap as the best. The result is good until the next call.
-func (a *colony) available(r *route, own float64) []link {
+func (a *colony) available(r *route) []link {
+	own := a.routing.distanceOf(r)
 	a.links = a.links[:0]
 	for _, w := range r.ways {
 		if w.cost >= own {
@@ -190,7 +191,7 @@ func (a *colony) keepBurst(p *proto.Packet, links []link, chosen *link) *link {
 // The node passes on to the kernel only those that ants have lately taken.
 func (a *colony) weights(dest proto.ID, into []proto.Hop) []proto.Hop {
 	if r := a.routing.routes.Get(dest); r != nil {
-		for _, l := range a.available(r, a.routing.labelOf(r).cost) {
+		for _, l := range a.available(r) {
 			into = append(into, proto.Hop{Via: l.via, Weight: 1})
 		}
 	}

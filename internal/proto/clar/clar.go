@@ -67,7 +67,7 @@ func start(host proto.Host, cfg *params) *node {
 	n.leadership = newLeadership(n.membership)
 	n.membership.office = n.leadership
 	n.election = newElection(n.membership, n.leadership)
-	n.routing = newRouting(n.station)
+	n.routing = newRouting(n.station, n.weighing.toll)
 	n.searcher = &searcher{station: n.station, seat: n.seat, neighborhood: n.neighborhood, weighing: n.weighing,
 		routing: n.routing, isMember: n.leadership.isMember, floods: floods}
 	n.colony = &colony{station: n.station, neighborhood: n.neighborhood, weighing: n.weighing,
@@ -127,7 +127,7 @@ func (n *node) onWeighed(changed bool) {
 	if changed {
 		n.neighborhood.tellNeighbors()
 		n.membership.reportSoon()
-		n.leadership.clusterChanged()
+		n.leadership.checkRivals()
 	}
 	n.membership.settle()
 }

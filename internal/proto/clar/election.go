@@ -96,8 +96,9 @@ func (e *election) elect() {
 	if bound(own) || e.seat.parent != 0 && e.now()+tick < e.seat.termEnd {
 		return
 	}
-	if e.seat.isHead() {
-		own.weight += e.cfg.lead()
+	if e.seat.isHead() && e.cfg.steadyHeads {
+		own.weight += e.cfg.margin
+		own.dominating = true
 	}
 	if winner := chooseHead(append(slices.DeleteFunc(slices.Clone(answers), bound), own)); winner.id() != e.id {
 		e.host.Count("handovers")

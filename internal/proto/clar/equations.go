@@ -71,6 +71,13 @@ func selectThreshold(weights []float64) (mean float64) {
 // dominates is definition 5. Weights that differ only by rounding on the wire are equal.
 func dominates(weight, threshold float64) bool { return weight >= threshold-1/fractionUnit }
 
+// toll is what a relay adds to the length of a way, in hops: nothing if it is fully trusted and fully charged.
+// Half the trust adds 3 hops and half the battery 1. Even a flat battery is better than a relay that passes nothing.
+func toll(trust, battery float64) float64 {
+	const mostForTrust, mostForBattery = 32, 8
+	return min(1/(trust*trust)-1, mostForTrust) + min(1/battery-1, mostForBattery)
+}
+
 // antCost is definition 2 in units of reach, times what the link's losses cost.
 // Nodes in one place would have a cost of zero, hence the floor.
 func antCost(metres, reach, linkCost float64) float64 { return max(metres/reach, 0.1) * linkCost }

@@ -20,9 +20,8 @@ type leadership struct {
 
 	members     *table.Table[proto.ID, enrolled]
 	reviewTimer *clock.Timer
-	// term is the length of the present term, and eventful says that the cluster changed during it.
-	term     time.Duration
-	eventful bool
+	// term is the length of the present term.
+	term time.Duration
 	// mustAdvertise has the next review advertise even if the gateways stay.
 	mustAdvertise bool
 	// reviewed is the head's own list of adjacent clusters when it last chose gateways.
@@ -43,17 +42,19 @@ func newLeadership(b *membership) *leadership {
 
 func (l *leadership) isMember(id proto.ID) bool { return l.members.Get(id) != nil }
 
+func (l *leadership) size() int { return l.members.Len() }
+
 func (l *leadership) dismissMembers() { l.members.Expire(clock.Never) }
 
 // lead starts a term as head.
 func (l *leadership) lead(term uint16) {
-	l.term = l.cfg.nextRound(l.term, l.eventful || !l.seat.isHead() || l.neighborhood.changing())
+	l.term = l.cfg.nextRound(l.term, !l.seat.isHead())
 	left := l.term
 	if l.cfg.steadyHeads {
 		left += l.cfg.timeout // members take the initiative only if the head has not after a timeout
 	}
 	l.membership.takeOffice(term, left)
-	l.eventful, l.mustAdvertise = false, true
+	l.mustAdvertise = true
 	l.reviewTimer.Within(newsDelay / 2)
 	if l.cfg.steadyHeads {
 		l.candidacy.standAfter(l.jittered(l.term))
@@ -62,11 +63,17 @@ func (l *leadership) lead(term uint16) {
 	}
 }
 
-// clusterChanged makes a head in a long term re-form after an ordinary one.
-func (l *leadership) clusterChanged() {
-	if l.seat.isHead() {
-		l.eventful = true
+// checkRival cuts a long term short if a member would now win the election.
+func (l *leadership) checkRival(m *member) {
+	if m.dominating && !m.overshadowed && m.weight > l.membership.weighing.weight()+l.cfg.lead() {
 		l.candidacy.standWithin(l.cfg.contention)
+	}
+}
+
+// checkRivals is for a head whose own weight has changed.
+func (l *leadership) checkRivals() {
+	for _, e := range l.members.All() {
+		l.checkRival(&e.member)
 	}
 }
 
@@ -85,10 +92,8 @@ func (l *leadership) enroll(m member) {
 	if len(m.path) > l.cfg.radius {
 		return
 	}
-	e, isNew := l.members.Touch(m.id(), l.now())
-	if isNew || e.dominating != m.dominating || m.weight > e.weight+sameWeight {
-		l.clusterChanged()
-	}
+	e, _ := l.members.Touch(m.id(), l.now())
+	l.checkRival(&m)
 	m.gateway = e.gateway
 	*e = enrolled{m, l.now()}
 	l.reviewLater()
@@ -105,8 +110,10 @@ func (l *leadership) checkMember(id, head proto.ID) {
 func (l *leadership) dropMembersBehind(neighbor proto.ID) {
 	for id, e := range l.members.All() {
 		if e.path[0] == neighbor {
+			if e.gateway { // a search for a way round the break may be about to need another
+				l.reviewTimer.Within(0)
+			}
 			l.members.Delete(id)
-			l.clusterChanged()
 			l.reviewLater()
 		}
 	}

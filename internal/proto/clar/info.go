@@ -14,12 +14,12 @@ func flag(b bool) float64 { return float64(wire.Bits(b)) }
 // describeRoutes shows the routes, each with the links that are open to ants.
 func (a *colony) describeRoutes() (routes []proto.RouteInfo) {
 	for dest, r := range a.routing.routes.All() {
-		own := a.routing.labelOf(r).cost
+		own := a.routing.distanceOf(r)
 		if math.IsInf(own, 1) {
 			continue
 		}
 		info := proto.RouteInfo{Dest: dest, Values: map[string]float64{"distance": own}}
-		links := a.available(r, own)
+		links := a.available(r)
 		most := maxima(links)
 		anyOpen := slices.ContainsFunc(links, func(l link) bool { return !blocked(l.level, most) })
 		for _, l := range links {
@@ -58,7 +58,7 @@ func (n *node) Cluster() *proto.ClusterInfo {
 	}
 	info := &proto.ClusterInfo{Role: role(n.id, n.seat.place.head, n.seat.isGateway), Head: n.seat.place.head, Values: map[string]float64{
 		"weight": m.weight(), "trust": m.trust, "degree": m.degree, "stability": m.stability, "battery": m.battery,
-		"dominating": flag(n.weighing.dominating), "hops": float64(n.seat.place.depth),
+		"dominating": flag(n.weighing.dominating), "hops": float64(n.seat.place.depth), "toll": n.weighing.toll(),
 	}}
 	if n.seat.isHead() {
 		info.Members = n.leadership.describeMembers()

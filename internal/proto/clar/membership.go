@@ -46,6 +46,7 @@ type office interface {
 	lead(term uint16)
 	checkBorder()
 	dismissMembers()
+	size() int
 }
 
 func newMembership(n *neighborhood, w *weighing, c *candidacy) *membership {
@@ -59,9 +60,17 @@ func (b *membership) currentStanding() standing {
 	s := b.seat.place
 	s.left = b.seat.termEnd - b.now()
 	if b.seat.isHead() {
-		s.headWeight = b.weighing.weight()
+		s.headWeight = b.rank()
 	}
 	return s
+}
+
+// rank is the weight with which this node meets other heads. If a large cluster gave way, all its members would have to move.
+func (b *membership) rank() float64 {
+	if b.office.size() > plenty {
+		return min(b.weighing.weight()+b.cfg.lead(), maxWeight)
+	}
+	return b.weighing.weight()
 }
 
 func (b *membership) noteStanding(p *peer, s standing) {
@@ -106,6 +115,7 @@ func (b *membership) bestParent() (id proto.ID, best *peer) {
 		if best == nil || cmp.Or(
 			prefer(!b.feeble(s), !b.feeble(best.standing)),
 			b.compareRivals(s, best.standing),
+			prefer(b.staysWith(s), b.staysWith(best.standing)),
 			cmp.Compare(s.depth, best.standing.depth),
 			prefer(s.head == b.seat.place.head, best.standing.head == b.seat.place.head),
 			cmp.Compare(math.Round(proto.LinkCost(b.host, other)), math.Round(proto.LinkCost(b.host, id))),
@@ -115,6 +125,11 @@ func (b *membership) bestParent() (id proto.ID, best *peer) {
 		}
 	}
 	return id, best
+}
+
+// staysWith reports whether this node keeps a head although another is nearer. Each change costs reports and hellos.
+func (b *membership) staysWith(s standing) bool {
+	return b.cfg.steadyHeads && s.head == b.seat.place.head
 }
 
 // compareRivals puts the heavier first of two heads that are within r hops of each other over this node.
@@ -134,7 +149,7 @@ func (b *membership) leadsToHead(p *peer) bool {
 }
 
 func (b *membership) outweighedBy(s standing) bool {
-	return heavier(s.headWeight, s.head, b.weighing.weight(), b.id)
+	return heavier(s.headWeight, s.head, b.rank(), b.id)
 }
 
 // feeble reports whether a head is so much lighter than this node that a farther one is better.

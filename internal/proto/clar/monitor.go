@@ -47,10 +47,10 @@ func (o *monitor) onMonitorRequest(subject proto.ID, m *monitorRequest) {
 		}
 	}
 	trials := o.cfg.trials
-	if o.cfg.adaptive && !m.newcomer && m.changes == 0 { // no witness is likely to have left
+	if o.cfg.adaptive && !m.newcomer {
 		trials = (trials + 1) / 2
 	}
-	for len(others) > 0 && w.sent < trials {
+	for o.cfg.fitRelays && len(others) > 0 && w.sent < trials {
 		p := o.host.Probe(others[w.sent%len(others)])
 		s := stamp{isTrial: true, seq: m.seq, trial: uint8(w.sent)}
 		p.Stamp = s.Encode(p.Stamp[:0])
@@ -102,7 +102,8 @@ func (o *monitor) judge(subject proto.ID) {
 	for i, l := range m.neighbors {
 		drifts[i], weights[i] = l.drift, l.weight
 	}
-	moving := mobility(drifts) + turnoverMobility(m.changes, o.cfg.turnover, m.span)
+	// The neighbours that the list leaves out are taken to move like those in it.
+	moving := mobility(drifts)*max(1, float64(m.degree)/float64(max(len(drifts), 1))) + turnoverMobility(m.changes, o.cfg.turnover, m.span)
 	v := &verdict{seq: m.seq, merits: merits{
 		trust:     trust(mathbits.OnesCount16(w.received), w.sent),
 		degree:    degreeShare(m.degree, o.cfg.halfDegree),

@@ -19,6 +19,8 @@ const (
 	missedHellos = 3.2
 	// stillMetres is the change of distance that a GPS receiver at rest stays below.
 	stillMetres = 15
+	// plenty is the number of neighbours beyond which any one of them matters little.
+	plenty = 12
 )
 
 // neighborhood is the neighbour list of Assign-weight steps 1 to 3.
@@ -82,9 +84,14 @@ func (n *neighborhood) hello(seq uint16) *hello {
 	m := &hello{seq: seq, interval: n.cfg.contention}
 	m.standing, m.profile = n.introduce()
 	if n.cfg.adaptive && (n.changing() || n.seat.place.head == 0) {
-		m.interval = min(m.interval, n.cfg.minInterval)
+		m.interval = n.shortInterval()
 	}
 	return m
+}
+
+// shortInterval is the time between hellos while neighbours change. It grows with their number, which keeps the air free.
+func (n *neighborhood) shortInterval() time.Duration {
+	return min(n.cfg.contention, n.cfg.minInterval*time.Duration(max(n.peers.Len(), plenty))/plenty)
 }
 
 func (n *neighborhood) neighborAck(seq uint16) *hello {
@@ -154,7 +161,7 @@ func (n *neighborhood) changing() bool { return n.now() < n.restless }
 func (n *neighborhood) stir() {
 	n.restless = n.now() + 2*n.cfg.contention
 	if n.cfg.adaptive {
-		n.hellos.Between(n.cfg.minInterval*9/10, n.cfg.minInterval)
+		n.hellos.Between(n.shortInterval()*9/10, n.shortInterval())
 	}
 }
 

@@ -15,6 +15,7 @@ type params struct {
 	halfDegree, halfMobility, turnover, reach float64
 	routeLifetime                             time.Duration
 
+	fitRelays, tolls                        bool
 	brisk, quietAcks, adaptive, steadyHeads bool
 	shortcuts, wideSearch, refresh, bursts  bool
 	ackWait, minInterval, maxInterval       time.Duration
@@ -39,6 +40,8 @@ func declare(s *param.Set) *params {
 	s.Float(&p.reach, "cost_distance", 100, 1, 1e5, "length in metres of a link of cost 1")
 	s.Duration(&p.routeLifetime, "route_lifetime", 20*second, second, time.Hour, "how long an unused route is kept")
 
+	s.Mechanism(&p.fitRelays, "fit_relays", "trust and battery count in a node's weight, and so in the choice of heads, gateways and relays")
+	s.Switch(&p.tolls, "tolls", "a way counts as longer for each relay that is little trusted or low on battery").Needs("fit_relays")
 	s.Switch(&p.brisk, "brisk", "collect ACKs for ack_wait, not for the whole timeout")
 	s.Duration(&p.ackWait, "ack_wait", 200*ms, 10*ms, time.Minute, "how long ACKs are collected with brisk")
 	s.Switch(&p.quietAcks, "quiet_acks", "answer only the first NEIGHBOURREQUEST of a node, with one broadcast for all who ask")

@@ -47,7 +47,11 @@ func (b *membership) reportSoon() {
 	if b.seat.parent != 0 && b.told.head != b.seat.place.head {
 		b.reportTimer.Within(2*newsDelay + proto.Jitter(b.host, newsDelay))
 	} else if !b.reportTimer.Armed() && b.hasNews() {
-		b.reportTimer.Reset(b.jittered(borderNewsDelay))
+		delay := b.jittered(borderNewsDelay)
+		if b.cfg.adaptive && b.neighborhood.changing() { // much of the news will not last, or another member will bring it first
+			delay += proto.Jitter(b.host, b.cfg.contention)
+		}
+		b.reportTimer.Reset(delay)
 	}
 }
 

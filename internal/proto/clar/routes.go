@@ -28,6 +28,8 @@ const (
 // routing is what the ACKs of Gateway-route leave behind: which neighbours are closer to a destination.
 type routing struct {
 	*station
+	// toll is the price of passing through this node, in hops.
+	toll   func() float64
 	routes *table.Table[proto.ID, route]
 	// generation numbers this node's answers to requests.
 	generation uint16
@@ -62,8 +64,8 @@ type way struct {
 	cost float64
 }
 
-func newRouting(s *station) *routing {
-	t := &routing{station: s, routes: table.New[proto.ID, route](proto.MaxNodes), generation: uint16(s.host.Rand().Uint32())}
+func newRouting(s *station, toll func() float64) *routing {
+	t := &routing{station: s, toll: toll, routes: table.New[proto.ID, route](proto.MaxNodes), generation: uint16(s.host.Rand().Uint32())}
 	t.tellTimer = t.clock.NewTimer(t.tellDistances)
 	t.expiryTimer = t.clock.NewTimer(t.expire)
 	return t
@@ -151,16 +153,19 @@ func (t *routing) learn(dest, via proto.ID, l label) *route {
 	return r
 }
 
-// labelOf is this node's own distance, at what its links cost now.
-func (t *routing) labelOf(r *route) label {
-	l := label{r.generation, math.Inf(1)}
+// distanceOf is this node's own distance, at what its links cost now.
+func (t *routing) distanceOf(r *route) float64 {
+	least := math.Inf(1)
 	for _, w := range r.ways {
-		if w.cost < l.cost {
-			l.cost = min(l.cost, w.cost+proto.LinkCost(t.host, w.via))
+		if w.cost < least {
+			least = min(least, w.cost+proto.LinkCost(t.host, w.via))
 		}
 	}
-	return l
+	return least
 }
+
+// labelOf is the distance for those who send through this node.
+func (t *routing) labelOf(r *route) label { return label{r.generation, t.distanceOf(r) + t.toll()} }
 
 func (t *routing) onDistance(from proto.ID, m *distance) {
 	r := t.learn(m.dest, from, m.label)

@@ -222,6 +222,9 @@ func (q *searcher) onLeg(m routeRequest, s *search, l leg) *routeRequest {
 	m.leg = l
 	m.head = q.seat.place.head
 	m.cost = s.cost
+	if m.origin != q.id {
+		m.cost += q.weighing.toll()
+	}
 	return &m
 }
 

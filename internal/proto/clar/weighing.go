@@ -26,6 +26,8 @@ type weighing struct {
 
 	merits              merits
 	weighed, dominating bool
+	// record is the trust of the latest verdicts. One of them rests on too few trials to steer packets by.
+	record float64
 	// refixed says that the first weighing has waited for a second position.
 	refixed    bool
 	weighTimer *clock.Timer
@@ -41,7 +43,7 @@ type weighing struct {
 
 func newWeighing(n *neighborhood, accepted func(changed bool)) *weighing {
 	w := &weighing{station: n.station, seat: n.seat, neighborhood: n, accepted: accepted,
-		merits: merits{trust: 1, stability: 1, battery: 1}, round: n.cfg.contention}
+		merits: merits{trust: 1, stability: 1, battery: 1}, record: 1, round: n.cfg.contention}
 	w.weighTimer = w.clock.After(w.cfg.gather()+proto.Jitter(w.host, 4*newsDelay), w.askMonitor)
 	return w
 }
@@ -56,7 +58,22 @@ func (w *weighing) weight() float64 {
 
 // guess is what a node knows of its merits without a Monitor.
 func (w *weighing) guess() merits {
-	return merits{w.merits.trust, degreeShare(w.neighborhood.peers.Len(), w.cfg.halfDegree), w.merits.stability, w.host.Sensors().Battery}
+	return merits{w.merits.trust, degreeShare(w.neighborhood.peers.Len(), w.cfg.halfDegree), w.merits.stability, w.battery()}
+}
+
+func (w *weighing) battery() float64 {
+	if !w.cfg.fitRelays {
+		return 1
+	}
+	return w.host.Sensors().Battery
+}
+
+// toll is what this node adds to the distances that it tells others.
+func (w *weighing) toll() float64 {
+	if !w.cfg.tolls {
+		return 0
+	}
+	return toll(w.record, w.battery())
 }
 
 func (w *weighing) profile() profile {
@@ -74,14 +91,18 @@ func (w *weighing) askMonitor() {
 		w.awaitSecondFix()
 		return
 	}
-	m := &monitorRequest{seq: w.nextSeq(), newcomer: w.seat.place.head == 0, battery: w.host.Sensors().Battery,
+	m := &monitorRequest{seq: w.nextSeq(), newcomer: w.seat.place.head == 0, battery: w.battery(),
 		degree: w.neighborhood.peers.Len(), changes: w.changes, span: w.now() - w.counted}
 	for id, p := range w.neighborhood.peers.ByUse() {
 		m.neighbors = append(m.neighbors, listed{id, p.profile.weight, drift{p.first.metres, p.last.metres, p.last.at - p.first.at}})
 	}
 	// The list starts with those heard last, who are the likeliest to be in range still.
 	slices.Reverse(m.neighbors)
-	m.neighbors = m.neighbors[:min(len(m.neighbors), maxListed)]
+	most := maxListed
+	if w.cfg.adaptive {
+		most = plenty
+	}
+	m.neighbors = m.neighbors[:min(len(m.neighbors), most)]
 	w.monitor = m.neighbors[w.host.Rand().IntN((len(m.neighbors)+1)/2)].id
 	w.monitorSeq = m.seq
 	w.Unicast(w.monitor, m)
@@ -111,7 +132,13 @@ func (w *weighing) onVerdict(from proto.ID, m *verdict) {
 // accept takes on a new weight and status, and starts the next round.
 func (w *weighing) accept(m merits, dominating bool) {
 	change := math.Abs(m.weight() - w.merits.weight())
+	// Stability swings from round to round among moving nodes, and noteMovement sees to it.
+	unsettled := !w.weighed || math.Abs(m.trust-w.merits.trust)+math.Abs(m.battery-w.merits.battery) >= w.cfg.margin
 	changed := !w.weighed || dominating != w.dominating || change > sameWeight
+	if !w.weighed {
+		w.record = m.trust
+	}
+	w.record = (w.record + m.trust) / 2
 	w.merits = m
 	w.dominating = dominating
 	w.weighed = true
@@ -119,7 +146,7 @@ func (w *weighing) accept(m merits, dominating bool) {
 	w.changes = 0
 	w.counted = w.now()
 	w.neighborhood.restartDrifts()
-	w.round = w.cfg.nextRound(w.round, change > w.cfg.margin)
+	w.round = w.cfg.nextRound(w.round, unsettled)
 	w.weighTimer.Reset(w.jittered(w.round))
 	w.accepted(changed)
 }
