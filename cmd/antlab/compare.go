@@ -28,10 +28,11 @@ func compareCommand(ctx context.Context, args []string) error {
 	names := fs.String("parts", strings.Join(usual, ","), "`parts` to run, with commas between them, or all")
 	protos := &repeated{items: []string{"all"}}
 	fs.Var(protos, "proto", "`protocols` to run, with commas between them (repeatable)")
-	radio := fs.String("radio", ns3Radio, "`model` of the radio: ns3, or builtin, which is faster and has no AODV")
+	radio := fs.String("radio", ns3Radio, "`model` of the radio: ns3, or builtin, which is faster and has no AODV or DSR")
 	fs.IntVar(&c.Seeds, "seeds", 10, "`number` of seeds")
 	fs.Uint64Var(&c.FirstSeed, "seed", 1001, "the first `seed`, far from those used in tuning")
 	fs.StringVar(&c.Duration, "duration", "", "cut each scenario to this `time`, for a quick look")
+	fs.BoolVar(&c.Short, "short", false, "shorter runs on the papers' set-ups, with fewer seeds, rows and columns, as in the project's results")
 	fs.IntVar(&c.MaxNodes, "max-nodes", 1000, "`number` of nodes at which the cost part ends")
 	fs.BoolVar(&c.Resume, "resume", false, "take the runs that the directory already has, whichever antlab made them")
 	jobs := jobsFlag(fs)
@@ -70,7 +71,13 @@ func compareCommand(ctx context.Context, args []string) error {
 func commandLine(fs *flag.FlagSet) string {
 	line := "antlab " + fs.Name() + " -out DIR"
 	fs.Visit(func(f *flag.Flag) {
-		if f.Name != "out" && f.Name != "jobs" && f.Name != "resume" {
+		switch f.Name {
+		case "out", "jobs", "resume":
+		case "short":
+			if f.Value.String() == "true" {
+				line += " -short"
+			}
+		default:
 			line += fmt.Sprintf(" -%s %s", f.Name, strings.Join(strings.Fields(f.Value.String()), ""))
 		}
 	})
@@ -117,7 +124,6 @@ func configure(ctx context.Context, c *compare.Comparison, parts []compare.Part,
 	c.Simulator = c.Builtin
 	if radio == ns3Radio && slices.ContainsFunc(parts, func(p compare.Part) bool { return !p.Builtin }) {
 		c.Simulator = compare.Simulator{Radio: "ns-3's 802.11", Run: e.run, NS3: true}
-		c.Baseline = "aodv"
 		if err := e.prepare(ctx); err != nil {
 			return fmt.Errorf("%w (or add -radio %s)", err, ownRadio)
 		}

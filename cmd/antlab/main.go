@@ -31,7 +31,7 @@ var commands = []command{
 	{"emulate", "compare them as real daemons, in real time", emulate},
 	{"report", "join shards and earlier results into one report", reportCommand},
 	{"list", "name the built-in scenarios", list},
-	{"compare", "repeat the comparison with the papers and AODV", compareCommand},
+	{"compare", "repeat the comparison with the papers, AODV and DSR", compareCommand},
 	{"up", "keep a mesh of real daemons running, for the commands below", up},
 	{"nodes", "list its nodes and links", listNodes},
 	{"exec", "run a command in a node", execInNode},

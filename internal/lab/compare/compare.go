@@ -1,4 +1,4 @@
-// Package compare repeats the project's own comparison of its protocols with their papers and with AODV.
+// Package compare repeats the project's own comparison of its protocols with their papers and with AODV and DSR.
 package compare
 
 import (
@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"antrouted/internal/base/param"
 	"antrouted/internal/lab/experiment"
 	"antrouted/internal/lab/report"
 	"antrouted/internal/lab/result"
@@ -28,7 +27,7 @@ type Part struct {
 // Parts lists them in the order of the results.
 var Parts = []Part{
 	{"ideas", "each paper's own idea where it should pay: on, off, and the other protocols", false, false, (*Comparison).worth},
-	{"peers", "each paper's set-up: default, with transmit status and overhearing, and AODV", false, false, (*Comparison).peers},
+	{"peers", "each paper's set-up: default, with transmit status and overhearing, AODV and DSR", false, false, (*Comparison).peers},
 	{"papers", "the same with -paper, beside the paper's claim", false, false, (*Comparison).papers},
 	{"switches", "each improvement switched off alone, on the built-in radio", false, true, (*Comparison).switches},
 	{"cost", "time and memory up to 1,000 nodes, on the built-in radio", false, true, (*Comparison).cost},
@@ -50,13 +49,13 @@ type Comparison struct {
 	Specs []*proto.Spec
 	// Simulator carries out the parts that do not ask for Builtin.
 	Simulator, Builtin Simulator
-	// Baseline names the foreign protocol that stands beside ours, if Simulator has one.
-	Baseline  string
-	FirstSeed uint64
-	Seeds     int
-	Parallel  int
+	FirstSeed          uint64
+	Seeds              int
+	Parallel           int
 	// Duration, unless empty, replaces that of each scenario.
 	Duration string
+	// Short shortens the runs on the papers' set-ups, and leaves out seeds, rows and columns.
+	Short bool
 	// MaxNodes is where the cost part ends.
 	MaxNodes int
 	Out      report.Dir
@@ -91,6 +90,11 @@ func (c *Comparison) Write(ctx context.Context, parts []Part) error {
 type setup struct {
 	title, scenario string
 	settings        []string // name=value
+}
+
+// lasting adds to the title how long the cells' runs are.
+func (s setup) lasting(cells []*experiment.Cell) string {
+	return fmt.Sprintf("%s, %g s", s.title, cells[0].Scenario.Duration.Duration().Seconds())
 }
 
 func (c *Comparison) load(s setup) (*scenario.Scenario, error) {
@@ -135,7 +139,7 @@ func (c *Comparison) measure(ctx context.Context, on Simulator, seeds int, s set
 		return nil, err
 	}
 	x := experiment.Executor{Run: c.archive.through(on), Parallel: c.Parallel,
-		Progress: c.Begin(fmt.Sprintf("%s: %d runs", s.title, len(cells)*seeds))}
+		Progress: c.Begin(fmt.Sprintf("%s: %d runs", strings.ReplaceAll(s.title, "`", ""), len(cells)*seeds))}
 	if err := x.Execute(ctx, plan, cells); err != nil {
 		return nil, err
 	}
@@ -156,27 +160,4 @@ func without(spec *proto.Spec, switches ...string) experiment.Series {
 		s.Options.Params.Values[name] = "off"
 	}
 	return s
-}
-
-// variant is a way to run a protocol other than by default.
-type variant struct {
-	label   string
-	options result.Options
-}
-
-var (
-	asInPaper    = variant{"-paper", result.Options{Params: param.Choices{Paper: true}}}
-	withFeatures = variant{"with status and overhearing", result.Options{TxStatus: true, Overhear: true}}
-)
-
-// beside returns each protocol by default and as a variant, and last the baseline.
-func (c *Comparison) beside(specs []*proto.Spec, v variant) (series []experiment.Series) {
-	for _, spec := range specs {
-		v.options.Proto = spec.Name
-		series = append(series, own(spec), experiment.Series{Label: spec.Name + " " + v.label, Spec: spec, Options: v.options})
-	}
-	if c.Baseline != "" {
-		series = append(series, experiment.Series{Label: c.Baseline, Options: result.Options{Proto: c.Baseline}})
-	}
-	return series
 }

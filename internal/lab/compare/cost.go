@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"math"
 	"runtime"
+	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 	"time"
 
@@ -53,6 +55,11 @@ func sizes(most int) []int {
 
 func (c *Comparison) cost(ctx context.Context) error {
 	seeds, head := min(c.Seeds, costSeeds), []string{"nodes"}
+	counts := sizes(c.MaxNodes)
+	if c.Short {
+		seeds = 1
+		counts = slices.DeleteFunc(counts, func(n int) bool { return n == 100 && n < c.MaxNodes })
+	}
 	charts := make([]report.Chart, len(costs))
 	for i, cost := range costs {
 		head = append(head, cost.label)
@@ -64,12 +71,12 @@ func (c *Comparison) cost(ctx context.Context) error {
 		for i := range charts {
 			charts[i].Series = append(charts[i].Series, report.Line{Label: spec.Name})
 		}
-		for _, nodes := range sizes(c.MaxNodes) {
+		for _, nodes := range counts {
 			samples, err := c.samples(ctx, spec.Name, nodes, seeds)
 			if err != nil {
 				return err
 			}
-			row := []string{spec.Name, strconv.Itoa(nodes)}
+			row := []string{strings.ToUpper(spec.Name), strconv.Itoa(nodes)}
 			for i, cost := range costs {
 				s, line := result.Summarise(each(samples, cost.of)), &charts[i].Series[series]
 				row = append(row, s.String())

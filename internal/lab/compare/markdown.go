@@ -26,6 +26,8 @@ func columnOf(m result.Metric) string {
 
 func headings(keys []string) []string { return each(each(keys, result.MetricOf), columnOf) }
 
+func capital(text string) string { return strings.ToUpper(text[:1]) + text[1:] }
+
 func code(text string) string { return "`" + text + "`" }
 
 func shown(key string, runs []*result.Run) result.Summary { return result.MetricOf(key).Shown(runs) }
@@ -47,12 +49,16 @@ func (c *Comparison) heading(title string, on Simulator, seeds int, method strin
 }
 
 func (c *Comparison) subheading(title string, specs []*proto.Spec) {
-	c.printf("### %s on %s\n\n", strings.Join(each(specs, func(s *proto.Spec) string { return strings.ToUpper(s.Name) }), ", "), title)
+	c.printf("### %s on %s\n\n", names(specs), title)
+}
+
+func names(specs []*proto.Spec) string {
+	return strings.Join(each(specs, func(s *proto.Spec) string { return strings.ToUpper(s.Name) }), ", ")
 }
 
 // table writes rows that have columns of text, and then columns of numbers.
 func (c *Comparison) table(texts, numbers []string, rows [][]string) {
-	c.printf("| %s |\n", strings.Join(slices.Concat(texts, numbers), " | "))
+	c.printf("| %s |\n", strings.Join(each(slices.Concat(texts, numbers), capital), " | "))
 	c.printf("%s%s|\n", strings.Repeat("|---", len(texts)), strings.Repeat("|---:", len(numbers)))
 	for _, row := range rows {
 		c.printf("| %s |\n", strings.Join(row, " | "))
@@ -60,17 +66,28 @@ func (c *Comparison) table(texts, numbers []string, rows [][]string) {
 	c.printf("\n")
 }
 
-func figuresOf(cell *experiment.Cell) []string {
-	return append([]string{cell.Label}, each(columns, func(key string) string { return shown(key, cell.Runs).String() })...)
+func figuresOf(cell *experiment.Cell, keys []string) []string {
+	return each(keys, func(key string) string { return shown(key, cell.Runs).String() })
 }
 
-func (c *Comparison) figures(corner string, cells []*experiment.Cell) {
-	c.table([]string{corner}, headings(columns), each(cells, figuresOf))
+// addFigures adds a row for each cell of a set-up.
+func addFigures(rows [][]string, s setup, cells []*experiment.Cell, keys []string) [][]string {
+	title := s.lasting(cells)
+	for _, cell := range cells {
+		name, flags, _ := strings.Cut(cell.Label, " ")
+		name = strings.ToUpper(name)
+		if flags != "" {
+			name += " " + code(flags)
+		}
+		rows = append(rows, append([]string{title, name}, figuresOf(cell, keys)...))
+		title = ""
+	}
+	return rows
 }
 
 // changes writes the figures of the first cell, and how each other cell differs from it.
 func (c *Comparison) changes(corner string, cells []*experiment.Cell) {
-	rows := [][]string{figuresOf(cells[0])}
+	rows := [][]string{append([]string{cells[0].Label}, figuresOf(cells[0], columns)...)}
 	for _, cell := range cells[1:] {
 		rows = append(rows, append([]string{cell.Label}, each(columns, func(key string) string {
 			return change(result.MetricOf(key), cells[0].Runs, cell.Runs)
@@ -88,24 +105,17 @@ func change(m result.Metric, before, after []*result.Run) string {
 	return s.String()
 }
 
-func (c *Comparison) plots(r *report.Report, prefix string, keys ...string) error {
-	for _, p := range r.Plots() {
-		if !slices.Contains(keys, p.Name) {
-			continue
-		}
-		if err := c.plot(prefix+"-"+p.Name, p.Chart); err != nil {
-			return err
-		}
-	}
-	return nil
+// plot draws a chart and shows it in the text.
+func (c *Comparison) plot(name string, chart *report.Chart) error {
+	c.printf("![%s](img/%s.svg)\n\n", chart.YLabel, name)
+	return c.draw(name, chart)
 }
 
-func (c *Comparison) plot(name string, chart *report.Chart) error {
+func (c *Comparison) draw(name string, chart *report.Chart) error {
 	svg, err := chart.SVG()
 	if err != nil {
 		return err
 	}
-	c.printf("![%s](img/%s.svg)\n\n", chart.YLabel, name)
 	return c.Out.WriteFile("img/"+name+".svg", svg)
 }
 

@@ -1,9 +1,9 @@
 package compare
 
 import (
-	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -12,63 +12,37 @@ import (
 	"antrouted/internal/proto"
 )
 
-// claim is a paper's set-up, and what the paper reports on it.
-type claim struct {
-	setup
-	// label names the row on the axis of a plot. If it is empty, the protocol does.
-	label string
-	// proto is empty for the row that takes the protocols whose papers have no set-up.
-	proto, published string
-	// sweep is the paper's own. Only rows that have one are used to weigh the improvements.
-	sweep string
-}
-
-var smart10 = setup{"smart-1 at 10 m/s", "smart-1", nil}
-
-var claims = []claim{
-	{smart10, "SMART 10", "smart", "89% delivered, 17% more than AODV; a delay of 0.9 to 1.3 ms; 1.2 to 1.5 discoveries a flow", ""},
-	{setup{"smart-1 at 30 m/s", "smart-1", []string{"speed=30"}}, "SMART 30", "smart", "more throughput than AODV; 1.2 to 1.5 discoveries a flow", "speed=10:50:10"},
-	{setup{"ara with no pause", "ara", nil}, "", "ara", "over 95% delivered, with less overhead than AODV", "pause=0,30,60,120,300,600,900"},
-	{setup{"clar with 50 nodes", "clar", nil}, "", "clar", "more delivered than by AODV above 20 nodes", "nodes=10:50:10"},
-	// All 300 s would take AODV alone hours.
-	{setup{"irp at up to 25 m/s, first 70 s", "irp", []string{"duration=70s"}}, "", "irp", "less delay and fewer discoveries than AOMDV", "speed=5:25:5"},
-	{smart10, "", "", "no figures", "speed=10:50:10"},
-}
-
 // fewSeeds is the most seeds of the parts that have many or slow runs.
 const fewSeeds = 5
 
-// eachClaim calls do for the claims that concern a chosen protocol, with those protocols.
-func (c *Comparison) eachClaim(do func(row claim, specs []*proto.Spec) error) error {
-	for _, row := range claims {
-		specs := slices.DeleteFunc(slices.Clone(c.Specs), func(spec *proto.Spec) bool {
-			if row.proto == "" {
-				return slices.ContainsFunc(claims, func(other claim) bool { return other.proto == spec.Name })
-			}
-			return spec.Name != row.proto
-		})
-		if len(specs) == 0 {
-			continue
-		}
-		row.label = cmp.Or(row.label, strings.ToUpper(specs[0].Name))
-		if err := do(row, specs); err != nil {
-			return err
-		}
+// plainRadios ends the method of the parts that run on the papers' set-ups.
+const plainRadios = "Radios neither overhear nor report transmit status, except where a flag says so."
+
+// claimSeeds is the number of seeds of the parts that take all of them in a full comparison.
+func (c *Comparison) claimSeeds() int {
+	if c.Short {
+		return min(c.Seeds, fewSeeds)
 	}
-	return nil
+	return c.Seeds
 }
 
 func (c *Comparison) peers(ctx context.Context) error {
-	c.heading("Against AODV", c.Simulator, c.Seeds, "Radios neither overhear nor report transmit status, except in the rows that say so.")
+	c.heading("Against AODV and DSR", c.Simulator, c.claimSeeds(), plainRadios)
+	variants, keys := []variant{withFeatures}, columns
+	if c.Short {
+		variants = nil
+		keys = []string{"delivered", "of_reachable", "delay_ms_median", "control_bytes", "air_bytes_per_byte"}
+	}
 	var delivered, air overview
+	var rows [][]string
+	var paths []string
 	err := c.eachClaim(func(row claim, specs []*proto.Spec) error {
-		r, err := c.measure(ctx, c.Simulator, c.Seeds, row.setup, nil, c.beside(specs, withFeatures))
+		r, err := c.measure(ctx, c.Simulator, c.claimSeeds(), row.setup, nil, c.beside(row, specs, variants...))
 		if err != nil {
 			return err
 		}
-		c.subheading(row.title, specs)
-		c.printf("A path exists for %v%% of the packets.\n\n", shown("reachable", r.Cells[0].Runs))
-		c.figures("protocol", r.Cells)
+		rows = addFigures(rows, row.setup, r.Cells, keys)
+		paths = append(paths, fmt.Sprintf("%v%% on %s", shown("reachable", r.Cells[0].Runs), row.title))
 		delivered.add(row, r.Cells, "delivered")
 		air.add(row, r.Cells, "air_bytes_per_byte")
 		return nil
@@ -76,28 +50,40 @@ func (c *Comparison) peers(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(c.plot("peers-delivered", delivered.chart(withFeatures)), c.plot("peers-air", air.chart(withFeatures)))
+	c.table([]string{"set-up", "protocol"}, headings(keys), rows)
+	c.printf("Packets that have a path when they are sent: %s.\n\n", strings.Join(paths, "; "))
+	return errors.Join(c.plot("peers-delivered", delivered.chart()), c.plot("peers-air", air.chart()))
 }
 
 func (c *Comparison) papers(ctx context.Context) error {
-	seeds := min(c.Seeds, fewSeeds)
-	c.heading("Against the papers", c.Simulator, seeds, "Radios neither overhear nor report transmit status.")
+	seeds, keys := min(c.Seeds, fewSeeds), columns
+	c.heading("Against the papers", c.Simulator, seeds, plainRadios)
+	if c.Short {
+		keys = []string{"delivered", "delay_ms_median", "control_bytes", "discoveries_per_flow"}
+	}
 	var delivered overview
+	var rows [][]string
+	var published string
 	err := c.eachClaim(func(row claim, specs []*proto.Spec) error {
-		r, err := c.measure(ctx, c.Simulator, seeds, row.setup, nil, c.beside(specs, asInPaper))
+		variants := []variant{row.paper()}
+		if row.overhears && !c.Short {
+			variants = append(variants, asInPaper)
+		}
+		r, err := c.measure(ctx, c.Simulator, seeds, row.setup, nil, c.beside(row, specs, variants...))
 		if err != nil {
 			return err
 		}
-		c.subheading(row.title, specs)
-		c.printf("Published: %s.\n\n", row.published)
-		c.figures("protocol", r.Cells)
+		rows = addFigures(rows, row.setup, r.Cells, keys)
+		published += fmt.Sprintf("- Published for %s on %s: %s.\n", names(specs), row.title, row.published)
 		delivered.add(row, r.Cells, "delivered")
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	return c.plot("papers-delivered", delivered.chart(asInPaper))
+	c.table([]string{"set-up", "protocol"}, headings(keys), rows)
+	c.printf("%s\n", published)
+	return c.plot("papers-delivered", delivered.chart())
 }
 
 func (c *Comparison) switches(ctx context.Context) error {
@@ -114,7 +100,7 @@ func (c *Comparison) switches(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			c.subheading(row.title, specs[i:i+1])
+			c.subheading(row.lasting(r.Cells), specs[i:i+1])
 			c.changes("switched off", r.Cells)
 		}
 		return nil
@@ -126,7 +112,7 @@ func withEachSwitchOff(spec *proto.Spec) ([]experiment.Series, error) {
 	series := []experiment.Series{own(spec)}
 	series[0].Label = "none"
 	for _, p := range params {
-		if p.Switch && !p.Retired {
+		if p.Switch && p.NoEffect == "" {
 			s := without(spec, p.Name)
 			s.Label = code(p.Name)
 			series = append(series, s)
@@ -135,9 +121,15 @@ func withEachSwitchOff(spec *proto.Spec) ([]experiment.Series, error) {
 	return series, err
 }
 
+// alongSweeps are the figures that are plotted along every sweep, where a run knows them.
+var alongSweeps = []string{"delivered", "delay_ms_median", "control_bytes", "discoveries_per_flow", "cluster_heads", "dominating_nodes"}
+
 func (c *Comparison) curves(ctx context.Context) error {
-	c.heading("Each paper's own sweep", c.Simulator, c.Seeds, "Radios neither overhear nor report transmit status.")
+	c.heading("Each paper's own sweep", c.Simulator, c.claimSeeds(), plainRadios+" img/ has plots of more figures.")
 	return c.eachClaim(func(row claim, specs []*proto.Spec) error {
+		if c.Short {
+			row.sweep = row.short.sweep
+		}
 		if row.sweep == "" {
 			return nil
 		}
@@ -145,12 +137,21 @@ func (c *Comparison) curves(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		row.title = row.scenario + " by " + sweep.Name
-		r, err := c.measure(ctx, c.Simulator, c.Seeds, row.setup, experiment.Grid{sweep}, c.beside(specs, asInPaper))
+		row.title = code(row.scenario) + " by " + sweep.Name
+		r, err := c.measure(ctx, c.Simulator, c.claimSeeds(), row.setup, experiment.Grid{sweep}, c.beside(row, specs, row.paper()))
 		if err != nil {
 			return err
 		}
-		c.subheading(row.title, specs)
-		return c.plots(r, "curves-"+specs[0].Name, "delivered", "delay_ms_median", "control_bytes", "discoveries_per_flow")
+		c.subheading(row.lasting(r.Cells), specs)
+		for _, p := range r.Plots() {
+			name := "curves-" + specs[0].Name + "-" + p.Name
+			p.Title = names(specs) + " on " + strings.ReplaceAll(row.lasting(r.Cells), "`", "")
+			if slices.Contains(row.plotted, p.Name) {
+				err = errors.Join(err, c.plot(name, p.Chart))
+			} else if slices.Contains(alongSweeps, p.Name) {
+				err = errors.Join(err, c.draw(name, p.Chart))
+			}
+		}
+		return err
 	})
 }

@@ -24,7 +24,7 @@ var ErrMissing = errors.New("-radio ns3 needs ns-3 and a C++ compiler")
 const remedy = "on Debian, apt install g++ ns3 libns3-dev"
 
 // The libraries are named one by one, since Debian's pkg-config files for ns-3 are broken.
-var compileFlags = strings.Fields(`-std=c++17 -O2 -x c++ - -lns3-aodv -lns3-olsr -lns3-dsdv -lns3-internet
+var compileFlags = strings.Fields(`-std=c++17 -O2 -x c++ - -lns3-aodv -lns3-olsr -lns3-dsdv -lns3-dsr -lns3-internet
 	-lns3-traffic-control -lns3-wifi -lns3-propagation -lns3-mobility -lns3-network -lns3-core`)
 
 // building lets one of several parallel runs compile the driver for all.

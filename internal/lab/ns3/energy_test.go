@@ -28,20 +28,22 @@ func TestTheRelaysBatteryGoesFlat(t *testing.T) {
 	}
 }
 
-func TestRequestsAndDroppersUnderAODV(t *testing.T) {
+func TestRequestsAndDroppersUnderAODVAndDSR(t *testing.T) {
 	needNS3(t)
 	w := departure()
 	w.Flows[0].Count = 90
 	replies := w.Flows[0]
 	replies.From, replies.To, replies.Reply = 2, 0, true
 	w.Flows = append(w.Flows, replies)
-	// The ends never drop their own packets.
-	w.Drops = []float64{1, 0, 1}
-	if run := play(t, w, result.Options{Proto: "aodv"}); *run.Answered != 1 || *run.RoundTripMedian > 2 {
-		t.Errorf("%g were answered, after %g ms", *run.Answered, *run.RoundTripMedian)
-	}
-	w.Drops[1] = 0.5
-	if run := play(t, w, result.Options{Proto: "aodv"}); math.Abs(*run.Answered-0.25) > 0.13 {
-		t.Errorf("%g were answered through a relay that drops half", *run.Answered)
+	for _, name := range []string{"aodv", "dsr"} {
+		// The ends never drop their own packets.
+		w.Drops = []float64{1, 0, 1}
+		if run := play(t, w, result.Options{Proto: name}); *run.Answered != 1 || *run.RoundTripMedian > 2 {
+			t.Errorf("%s: %g were answered, after %g ms", name, *run.Answered, *run.RoundTripMedian)
+		}
+		w.Drops[1] = 0.5
+		if run := play(t, w, result.Options{Proto: name}); math.Abs(*run.Answered-0.25) > 0.13 {
+			t.Errorf("%s: %g were answered through a relay that drops half", name, *run.Answered)
+		}
 	}
 }

@@ -32,10 +32,15 @@ type foreignRun struct {
 	sent        []int
 	switched    int
 	discoveries uint64
+	// trails is nil unless the protocol is DSR.
+	trails trails
 }
 
 func runForeign(p *process, w *scenario.World, o result.Options) (*result.Run, error) {
 	f := &foreignRun{process: p, world: w, recorder: result.NewRecorder(w, o), ledger: energy.NewLedger(w), sent: make([]int, len(w.Flows))}
+	if o.Proto == "dsr" {
+		f.trails = trails{}
+	}
 	for node, share := range w.Drops {
 		if share > 0 {
 			p.command(record{kind: drops, node: node, body: numbers(share)})
@@ -54,7 +59,7 @@ func runForeign(p *process, w *scenario.World, o result.Options) (*result.Run, e
 			return nil, err
 		}
 	}
-	if o.Proto == "aodv" {
+	if o.Proto == "aodv" || o.Proto == "dsr" {
 		f.recorder.Counters(node.Counters{Events: map[string]uint64{proto.Discoveries: f.discoveries}})
 	}
 	f.recorder.Airtime(p.airtime)
@@ -105,11 +110,18 @@ func (f *foreignRun) runTo(limit time.Duration) error {
 func (f *foreignRun) report(r record) {
 	if r.kind == transmitted {
 		f.recorder.Frame(r.at, r.node, r.body)
-		if startsDiscovery(r.body) {
+		if startsAODVDiscovery(r.body) || startsDSRDiscovery(r.body) {
 			f.discoveries++
 		}
+		if f.trails != nil {
+			f.trails.sent(r.node, r.body)
+		}
 	} else if flow, seq, ok := result.ParsePayload(r.body); ok {
-		if reply, due := f.recorder.Delivered(r.at, flow, seq, initialTTL-r.other+1); due {
+		hops := initialTTL - r.other + 1
+		if f.trails != nil {
+			hops = f.trails.delivered(r.node, flow, seq)
+		}
+		if reply, due := f.recorder.Delivered(r.at, flow, seq, hops); due {
 			f.sendDatagram(f.now, reply, seq)
 		}
 	}
@@ -123,8 +135,8 @@ func (f *foreignRun) settleEnergy() error {
 	return err
 }
 
-// startsDiscovery reports whether a frame is an AODV route request that has yet to make its first hop (RFC 3561, section 5.1).
-func startsDiscovery(frame []byte) bool {
+// startsAODVDiscovery reports whether a frame is an AODV route request that has yet to make its first hop (RFC 3561, section 5.1).
+func startsAODVDiscovery(frame []byte) bool {
 	const (
 		udp, aodvPort, routeRequest = 17, 654, 1
 		protocolAt                  = wire.EthernetLen + 9

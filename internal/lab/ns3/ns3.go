@@ -16,7 +16,7 @@ import (
 )
 
 // Protocols are ns-3's own.
-var Protocols = []string{"aodv", "olsr", "dsdv"}
+var Protocols = []string{"aodv", "dsr", "olsr", "dsdv"}
 
 // bareRadios is the driver's routing when the nodes are not ns-3's own.
 const bareRadios = "none"
@@ -34,6 +34,8 @@ func Run(ctx context.Context, w *scenario.World, o result.Options, spec *proto.S
 		return nil, fmt.Errorf("ns-3's own %s carries no multicast: add -groups 0", routing)
 	case foreign && len(w.Transfers) > 0:
 		return nil, fmt.Errorf("ns-3's own %s carries UDP flows and calls only: add -tcp 0", routing)
+	case routing == "dsr" && len(w.Nodes) > maxDSRNodes:
+		return nil, fmt.Errorf("ns-3's own dsr takes at most %d nodes, and the scenario has %d", maxDSRNodes, len(w.Nodes))
 	}
 	p, err := start(ctx, w, routing, o)
 	if err != nil {

@@ -31,12 +31,13 @@ var known = []struct {
 	{"AODV", look{color.NRGBA{40, 40, 40, 255}, draw.TriangleGlyph{}, []vg.Length{2.5, 1}}},
 	{"OLSR", look{color.NRGBA{86, 180, 233, 255}, draw.CrossGlyph{}, []vg.Length{6, 3}}},
 	{"DSDV", look{color.NRGBA{136, 34, 85, 255}, draw.PlusGlyph{}, []vg.Length{1.2, 2.5}}},
+	{"DSR", look{color.NRGBA{140, 81, 10, 255}, draw.CrossGlyph{}, []vg.Length{5, 1.5, 1.2, 1.5}}},
 	{"babeld", look{color.NRGBA{51, 34, 136, 255}, draw.PlusGlyph{}, []vg.Length{3, 3}}},
 	{"oracle", look{color.NRGBA{110, 110, 110, 255}, draw.CrossGlyph{}, nil}},
 }
 
 // spareInks are for series that are no known protocol.
-var spareInks = []color.NRGBA{{17, 119, 51, 255}, {153, 153, 51, 255}, {170, 68, 153, 255}, {140, 81, 10, 255}, {68, 170, 153, 255}, {204, 102, 119, 255}}
+var spareInks = []color.NRGBA{{17, 119, 51, 255}, {153, 153, 51, 255}, {170, 68, 153, 255}, {102, 17, 0, 255}, {68, 170, 153, 255}, {204, 102, 119, 255}}
 
 // protocolOf returns the index in known of a label's first word, or -1, and what follows that word.
 func protocolOf(label string) (index int, variant string) {

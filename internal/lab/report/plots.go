@@ -17,6 +17,7 @@ var plotted = []struct{ key, label string }{
 	{"air_bytes_per_byte", ""}, {"discoveries_per_flow", ""}, {"airtime_s_per_mb", ""},
 	{"goodput_bps", ""}, {"goodput_fair_bps", ""}, {"fairness", ""}, {"of_oracle", ""}, {"calls_on_time", ""},
 	{"requests_answered", ""}, {"round_trip_ms_median", ""}, {"energy_j_per_byte", ""}, {"flat_batteries", ""}, {"first_flat_s", ""},
+	{"cluster_heads", ""}, {"dominating_nodes", ""},
 }
 
 // The plots that an experiment without a sweep has as well.

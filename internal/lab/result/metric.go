@@ -57,7 +57,7 @@ var GroupMetrics = []Metric{
 }
 
 // OptionalMetrics are those that a table shows only if some run knows them.
-var OptionalMetrics = slices.Concat(LoadMetrics, GroupMetrics, RequestMetrics, EnergyMetrics)
+var OptionalMetrics = slices.Concat(LoadMetrics, GroupMetrics, RequestMetrics, EnergyMetrics, ClusterMetrics)
 
 // MetricOf returns the one of Metrics or OptionalMetrics that has a key.
 func MetricOf(key string) Metric {

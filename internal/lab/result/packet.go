@@ -32,8 +32,27 @@ func ParseSegment(ip []byte) (transfer int, ok bool) {
 	return 0, false
 }
 
-// transport returns what follows the header of an IPv4 packet, or nil if it is of another protocol.
+// transport returns what follows the header of an IPv4 packet, and DSR's if it has one, or nil if it is of another protocol.
 func transport(ip []byte, protocol byte) []byte {
+	if _, next, rest := SplitDSR(ip); next == protocol {
+		return rest
+	}
+	return payloadOf(ip, protocol)
+}
+
+// SplitDSR takes apart an IPv4 packet of ns-3's DSR, and returns zeros for any other. That model's fixed header has 8 bytes,
+// where RFC 4728's has 4. It starts with the next protocol, and ends with the length of the options, low byte first.
+func SplitDSR(ip []byte) (options []byte, next byte, rest []byte) {
+	const dsr, fixed = 48, 8
+	header := payloadOf(ip, dsr)
+	if len(header) < fixed {
+		return nil, 0, nil
+	}
+	end := min(len(header), fixed+int(binary.LittleEndian.Uint16(header[fixed-2:])))
+	return header[fixed:end], header[0], header[end:]
+}
+
+func payloadOf(ip []byte, protocol byte) []byte {
 	const minHeader, protocolAt = 20, 9
 	if len(ip) < minHeader || ip[0]>>4 != 4 || ip[protocolAt] != protocol {
 		return nil

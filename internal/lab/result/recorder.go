@@ -30,6 +30,7 @@ type Recorder struct {
 	// received counts the bytes that each transfer has brought to its application.
 	received []uint64
 	groups   groupRecord
+	roles    roleCount
 	airtime  time.Duration
 	accounts []energy.Account
 	// drops and events stay nil for a protocol that reports no counters.

@@ -121,6 +121,9 @@ func TestSummaryUsesStudentsT(t *testing.T) {
 
 func FuzzFrame(f *testing.F) {
 	f.Add(plain(1))
+	dsr := plain(1)
+	dsr[wire.EthernetLen+9] = 48
+	f.Add(dsr)
 	f.Add(ours(wire.KindPacket, datagram(2)))
 	w := world(f)
 	f.Fuzz(func(t *testing.T, frame []byte) {

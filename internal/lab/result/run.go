@@ -49,6 +49,7 @@ type Run struct {
 	Grouped
 	Requested
 	Spent
+	Clustered
 
 	Duplicates int               `json:"duplicates"`
 	Drops      map[string]uint64 `json:"drops"`
@@ -153,6 +154,7 @@ func (r *Recorder) figures() *Run {
 	heard, heardBytes := r.groupFigures(run)
 	payload := uint64(bytes) + transferred + heardBytes
 	r.requestFigures(run)
+	run.Clustered = r.roles.figures()
 	r.energyFigures(run, payload)
 	run.ControlPerDelivered = ratio(run.ControlFrames, uint64(delivered)+heard+transferred/fullSegment)
 	run.AirBytesPerByte = ratio(run.ControlBytes+r.frames[Data].bytes, payload)

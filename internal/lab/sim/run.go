@@ -51,6 +51,7 @@ func RunOn(ctx context.Context, w *scenario.World, o result.Options, spec *proto
 	for p.err == nil && p.Now() < w.End() {
 		p.Run(min(p.Now()+100*time.Millisecond, w.End()))
 		p.fail(context.Cause(ctx))
+		p.countRoles()
 	}
 	p.settleEnergy()
 	p.fail(context.Cause(ctx))
@@ -152,6 +153,24 @@ func (p *play) sense() (again time.Duration) {
 		}
 	}
 	return fixInterval
+}
+
+// countRoles looks at the clusters each second in the second half of the flows' time, when they have formed.
+func (p *play) countRoles() {
+	if now := p.Now(); now%time.Second != 0 || now <= p.world.Duration/2 || now > p.world.Duration {
+		return
+	}
+	var views []*proto.ClusterInfo
+	for i := range p.world.Nodes {
+		n := p.Node(i)
+		if n == nil {
+			continue
+		}
+		if view := n.Cluster(); view != nil {
+			views = append(views, view)
+		}
+	}
+	p.recorder.Clusters(views)
 }
 
 func (p *play) snapshot() {

@@ -85,8 +85,10 @@ func TestRunsAreResumed(t *testing.T) {
 	out, stored := t.TempDir(), Read(t, "testdata/lab/runs.jsonl")
 	Must(t, os.WriteFile(filepath.Join(out, "runs.jsonl"), []byte(stored), 0o666))
 	runs, results := compare(out, "-resume")
-	if runs != stored {
-		t.Errorf("the stored runs were changed or made again:\n%s", strings.TrimPrefix(runs, stored))
+	// The release did not run SMART's -paper with overhearing, which is one run at each of two speeds.
+	added, kept := strings.CutPrefix(runs, stored)
+	if !kept || strings.Count(added, "\n") != 2 || strings.Count(added, `"paper":true,"overhear":true,"run":{"proto":"smart"`) != 2 {
+		t.Errorf("the stored runs were changed or made again:\n%s", added)
 	}
 	keeps(t, "lab/results.md", results, figureFacts)
 

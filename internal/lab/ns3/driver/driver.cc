@@ -8,6 +8,7 @@
 #include <ns3/aodv-module.h>
 #include <ns3/core-module.h>
 #include <ns3/dsdv-module.h>
+#include <ns3/dsr-module.h>
 #include <ns3/internet-module.h>
 #include <ns3/mobility-module.h>
 #include <ns3/network-module.h>
@@ -293,6 +294,7 @@ void InstallRouting(const std::string& protocol) {
   if (protocol == "olsr") stack.SetRoutingHelper(OlsrHelper());
   if (protocol == "dsdv") stack.SetRoutingHelper(DsdvHelper());
   stack.Install(nodes);
+  if (DsrHelper dsr; protocol == "dsr") DsrMainHelper().Install(dsr, nodes);
   Ipv4AddressHelper("10.0.0.0", "255.255.0.0").Assign(radios);
   for (int i = 0; i < int(nodes.GetN()); i++) {
     FillArpCache(i);
@@ -305,22 +307,29 @@ void InstallRouting(const std::string& protocol) {
   }
 }
 
+// IsInTransit reports whether an IP packet is of a flow that neither starts nor ends at a node.
+bool IsInTransit(Ptr<Packet> packet, uint32_t node) {
+  Ipv4Header ip;
+  packet->RemoveHeader(ip);
+  if (ip.GetProtocol() == dsr::DsrRouting::PROT_NUMBER) {
+    constexpr uint8_t kData = 2;
+    dsr::DsrRoutingHeader header;  // it names the ends, and the IP header only the next hop
+    packet->PeekHeader(header);
+    return header.GetMessageType() == kData && header.GetSourceId() != node && header.GetDestId() != node;
+  }
+  UdpHeader udp;
+  const bool of_flow = ip.GetProtocol() == UdpL4Protocol::PROT_NUMBER && packet->PeekHeader(udp) && udp.GetDestinationPort() == kPort;
+  const Ipv4Address own(kFirstAddress + node);
+  return of_flow && ip.GetDestination() != own && ip.GetSource() != own;
+}
+
 // PassUp stands between a dropper's radio and its IP stack, and takes out the flows' packets that are not its own.
 bool PassUp(double share, Ptr<NetDevice> radio, Ptr<const Packet> packet, uint16_t type, const Address& from) {
-  if (type == Ipv4L3Protocol::PROT_NUMBER) {
-    Ptr<Packet> rest = packet->Copy();
-    Ipv4Header ip;
-    UdpHeader udp;
-    rest->RemoveHeader(ip);
-    const bool of_flow = ip.GetProtocol() == UdpL4Protocol::PROT_NUMBER && rest->PeekHeader(udp) && udp.GetDestinationPort() == kPort;
-    const Ipv4Address own(kFirstAddress + radio->GetNode()->GetId());
-    if (of_flow && ip.GetDestination() != own && ip.GetSource() != own && reach.chance->GetValue() < share) return true;
-  }
+  if (type == Ipv4L3Protocol::PROT_NUMBER && IsInTransit(packet->Copy(), radio->GetNode()->GetId()) && reach.chance->GetValue() < share) return true;
   radio->GetNode()->GetObject<TrafficControlLayer>()->Receive(radio, packet, type, from, radio->GetAddress(), NetDevice::PACKET_HOST);
   return true;
 }
 
-// Act carries out a command whose instant has come.
 // Wire is one direction of a link that does not share the air.
 struct Wire {
   double loss = 0, rate = 0, delay = 0;  // a share, bits a second, and seconds
@@ -362,6 +371,7 @@ bool SendOnWires(int from, Mac48Address to, const Bytes& frame) {
   return true;
 }
 
+// Act carries out a command whose instant has come.
 void Act(Record r, Bytes body) {
   switch (r.kind) {
     case kCut:
