@@ -87,9 +87,9 @@ func (c *Comparison) cost(ctx context.Context) error {
 			duration = runs[0].Duration
 		}
 	}
-	c.printf("## How cost grows\n\nsmart-1 for %g s with more nodes at the same density, and still five flows, on the built-in radio. "+
-		"%s Time and memory are those of the whole simulation, one run at a time on %s/%s; memory is the most that was live at a quarter, "+
-		"half, three quarters and the end of the run.\n\n", duration, c.seedsText(seeds), runtime.GOOS, runtime.GOARCH)
+	c.printf("## How cost grows\n\nSimulated on %s. %s `smart-1` runs for %g s with more nodes at the same density, and still five flows. "+
+		"Time and memory are those of the whole simulation, one run at a time on %s/%s. "+
+		"Memory is the most that was live at the end of any quarter of the run.\n\n", c.Builtin.Radio, c.seedsText(seeds), duration, runtime.GOOS, runtime.GOARCH)
 	c.table([]string{"protocol"}, append(head, columnOf(result.MetricOf("of_reachable"))), rows)
 	for i, cost := range costs {
 		if err := c.plot("cost-"+cost.name, &charts[i]); err != nil {

@@ -17,6 +17,10 @@ import (
 // columns are the figures in a table.
 var columns = []string{"delivered", "of_reachable", "delay_ms_median", "control_bytes", "ack_bytes", "air_bytes_per_byte", "discoveries_per_flow"}
 
+func (c *Comparison) columns() []string {
+	return slices.DeleteFunc(slices.Clone(columns), func(key string) bool { return c.Short && key == "ack_bytes" })
+}
+
 func columnOf(m result.Metric) string {
 	if m.Key == "of_reachable" {
 		return "of reachable, within 1 s (%)"

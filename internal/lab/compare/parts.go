@@ -28,10 +28,9 @@ func (c *Comparison) claimSeeds() int {
 
 func (c *Comparison) peers(ctx context.Context) error {
 	c.heading("Against AODV and DSR", c.Simulator, c.claimSeeds(), plainRadios)
-	variants, keys := []variant{withFeatures}, columns
+	variants, keys := []variant{withFeatures}, c.columns()
 	if c.Short {
 		variants = nil
-		keys = []string{"delivered", "of_reachable", "delay_ms_median", "control_bytes", "air_bytes_per_byte"}
 	}
 	var delivered, air overview
 	var rows [][]string
@@ -56,11 +55,8 @@ func (c *Comparison) peers(ctx context.Context) error {
 }
 
 func (c *Comparison) papers(ctx context.Context) error {
-	seeds, keys := min(c.Seeds, fewSeeds), columns
+	seeds, keys := min(c.Seeds, fewSeeds), c.columns()
 	c.heading("Against the papers", c.Simulator, seeds, plainRadios)
-	if c.Short {
-		keys = []string{"delivered", "delay_ms_median", "control_bytes", "discoveries_per_flow"}
-	}
 	var delivered overview
 	var rows [][]string
 	var published string
@@ -73,7 +69,11 @@ func (c *Comparison) papers(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		rows = addFigures(rows, row.setup, r.Cells, keys)
+		cells := slices.Clone(r.Cells)
+		if c.Short { // peers has the others, from the same runs
+			cells = slices.DeleteFunc(cells, func(cell *experiment.Cell) bool { return !cell.Options.Params.Paper })
+		}
+		rows = addFigures(rows, row.setup, cells, keys)
 		published += fmt.Sprintf("- Published for %s on %s: %s.\n", names(specs), row.title, row.published)
 		delivered.add(row, r.Cells, "delivered")
 		return nil
