@@ -2,8 +2,11 @@ package clar
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
+	"antrouted/internal/base/ippacket"
+	"antrouted/internal/base/wire"
 	"antrouted/internal/proto"
 )
 
@@ -45,6 +48,7 @@ type link struct {
 // route is ACO-Route at one node. An ant that starts here has no colour yet.
 func (a *colony) route(p *proto.Packet, s stamp, starts bool) {
 	if p.Dest == a.id {
+		a.routing.retellArrival()
 		a.host.Deliver(p)
 		return
 	}
@@ -58,6 +62,7 @@ func (a *colony) route(p *proto.Packet, s stamp, starts bool) {
 		r.next ^= 1
 		a.renew(p.Dest, r)
 	}
+	a.routing.retell(p.Dest, r)
 	a.forward(p, s, r)
 }
 
@@ -75,6 +80,7 @@ func (a *colony) forward(p *proto.Packet, s stamp, r *route) {
 		a.host.Wait(p)
 		return
 	}
+	links = a.responsive(p, links)
 	l := a.keepBurst(p, links, choose(s.color, links))
 	l.trail.laid[s.color] = min(deposit(l.trail.laid[s.color], a.cfg.deposit, l.cost), a.cfg.ceiling)
 	p.Stamp = s.Encode(p.Stamp[:0])
@@ -87,7 +93,7 @@ func (a *colony) checkProgress(from proto.ID, s *stamp, r *route) {
 		return
 	}
 	if r.generation == s.label.generation {
-		r.note(from, s.label.cost)
+		r.note(from, s.label.cost, a.now())
 		if a.routing.labelOf(r).cost < s.label.cost {
 			return
 		}
@@ -115,6 +121,21 @@ func (a *colony) available(r *route) []link {
 		}
 	}
 	return a.links
+}
+
+// responsive leaves out the neighbours that may have left, unless all may have. A call cannot wait for one that is overdue.
+func (a *colony) responsive(p *proto.Packet, links []link) []link {
+	if len(links) < 2 || !a.routing.hurried() {
+		return links
+	}
+	doubtful := func(l link) bool {
+		n, _ := a.host.Neighbor(l.via)
+		return a.now()-n.Heard > staleWay/2 || n.Overdue && ippacket.Class(p.Payload) > wire.BestEffort
+	}
+	if !slices.ContainsFunc(links, func(l link) bool { return !doubtful(l) }) {
+		return links
+	}
+	return slices.DeleteFunc(links, doubtful)
 }
 
 // linkTo reads a link's pheromone, after the evaporation (step 7) that is due. An idle node so needs no timer.

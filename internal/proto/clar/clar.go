@@ -67,7 +67,7 @@ func start(host proto.Host, cfg *params) *node {
 	n.leadership = newLeadership(n.membership)
 	n.membership.office = n.leadership
 	n.election = newElection(n.membership, n.leadership)
-	n.routing = newRouting(n.station, n.weighing.toll)
+	n.routing = newRouting(n.station, n.weighing.toll, n.neighborhood.changing)
 	n.searcher = &searcher{station: n.station, seat: n.seat, neighborhood: n.neighborhood, weighing: n.weighing,
 		routing: n.routing, isMember: n.leadership.isMember, floods: floods}
 	n.colony = &colony{station: n.station, neighborhood: n.neighborhood, weighing: n.weighing,

@@ -15,7 +15,7 @@ type params struct {
 	halfDegree, halfMobility, turnover, reach float64
 	routeLifetime                             time.Duration
 
-	fitRelays, tolls                        bool
+	fitRelays, tolls, shortWays             bool
 	brisk, quietAcks, adaptive, steadyHeads bool
 	shortcuts, wideSearch, refresh, bursts  bool
 	ackWait, minInterval, maxInterval       time.Duration
@@ -53,6 +53,7 @@ func declare(s *param.Set) *params {
 	s.Switch(&p.shortcuts, "shortcuts", "nodes beside a route learn it too, so ants may bypass heads and gateways")
 	s.Switch(&p.wideSearch, "wide_search", "every node relays a ROUTEREQUEST that heads and gateways could not answer")
 	s.Switch(&p.refresh, "refresh", "a source renews a route in use once a round")
+	s.Switch(&p.shortWays, "short_ways", "on a crowded channel among moving nodes, a route in use tells its distances again and again").Needs("shortcuts")
 	s.Switch(&p.bursts, "bursts", "a burst of one flow follows its first ant, so TCP sees no reordering")
 	return p
 }

@@ -62,7 +62,7 @@ func TestMonitorAloneTrustsTheShareOfTrialsConfirmed(t *testing.T) {
 
 func TestRoutingAloneTellsOnlyClearlyShorterDistances(t *testing.T) {
 	s, host := loneStation()
-	routing := newRouting(s, func() float64 { return 0 })
+	routing := newRouting(s, func() float64 { return 0 }, func() bool { return false })
 	for _, cost := range []float64{9, 8.75, 7, 5, 3} {
 		routing.onDistance(2, &distance{dest: 9, label: label{1, cost}, spread: 2})
 		routing.tellDistances()

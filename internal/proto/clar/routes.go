@@ -15,12 +15,6 @@ import (
 const (
 	// slack is by how many hops a way may be longer than the best and still be open to ants.
 	slack = 0.5
-	// tellDelay lets a node hear its neighbours' distances before it tells its own.
-	tellDelay = 20 * time.Millisecond
-	// maxRivals is the number of neighbours at a node's own distance that make it superfluous.
-	maxRivals = 3
-	// maxTells bounds the DISTANCE messages of one node for one generation.
-	maxTells = 3
 	// stragglers is how long after a new generation an older one is taken for a late copy, and not for a restart.
 	stragglers = 3 * time.Second
 )
@@ -29,7 +23,9 @@ const (
 type routing struct {
 	*station
 	// toll is the price of passing through this node, in hops.
-	toll   func() float64
+	toll func() float64
+	// moving reports whether the node's neighbours change.
+	moving func() bool
 	routes *table.Table[proto.ID, route]
 	// generation numbers this node's answers to requests.
 	generation uint16
@@ -37,6 +33,8 @@ type routing struct {
 	untold      []proto.ID
 	tellTimer   *clock.Timer
 	expiryTimer *clock.Timer
+	// toldArrival is the instant of the last retellArrival.
+	toldArrival time.Duration
 }
 
 // route holds the neighbours' distances to one destination, all of one generation.
@@ -48,24 +46,21 @@ type route struct {
 	// next is the colour of the next ant that starts here.
 	next color
 
-	// mustTell is set on the route itself. Beside it, upstream is the distance of its farthest node in range.
-	mustTell bool
-	upstream float64
-	// told counts the distances that the neighbours have heard, and spread is how far they are to go.
-	told   proto.Copies
-	spread uint8
-	// tail is that of the DISTANCE which this node's own passes on.
-	tail wire.Tail
+	telling
+	// lastTold is the distance that this node last told in this generation, or zero.
+	lastTold float64
 }
 
 type way struct {
 	via proto.ID
 	// cost is the neighbour's own distance.
 	cost float64
+	// heard is the instant at which it last said so.
+	heard time.Duration
 }
 
-func newRouting(s *station, toll func() float64) *routing {
-	t := &routing{station: s, toll: toll, routes: table.New[proto.ID, route](proto.MaxNodes), generation: uint16(s.host.Rand().Uint32())}
+func newRouting(s *station, toll func() float64, moving func() bool) *routing {
+	t := &routing{station: s, toll: toll, moving: moving, routes: table.New[proto.ID, route](proto.MaxNodes), generation: uint16(s.host.Rand().Uint32())}
 	t.tellTimer = t.clock.NewTimer(t.tellDistances)
 	t.expiryTimer = t.clock.NewTimer(t.expire)
 	return t
@@ -90,6 +85,9 @@ func (t *routing) use(dest proto.ID) *route {
 // forget takes a neighbour out of every route.
 func (t *routing) forget(neighbor proto.ID) {
 	for _, r := range t.routes.All() {
+		if len(r.ways) > 0 && r.ways[0].via == neighbor && t.hurried() {
+			r.ways = slices.DeleteFunc(r.ways, func(w way) bool { return r.isBehind(w.cost) })
+		}
 		r.forget(neighbor)
 	}
 }
@@ -122,7 +120,7 @@ func (r *route) forget(via proto.ID) {
 }
 
 // note records a neighbour's distance. In a full route it takes the place of the farthest.
-func (r *route) note(via proto.ID, cost float64) {
+func (r *route) note(via proto.ID, cost float64, now time.Duration) {
 	r.forget(via)
 	if math.IsInf(cost, 1) {
 		return
@@ -131,7 +129,7 @@ func (r *route) note(via proto.ID, cost float64) {
 	if at < 0 {
 		at = len(r.ways)
 	}
-	r.ways = slices.Insert(r.ways, at, way{via, cost})
+	r.ways = slices.Insert(r.ways, at, way{via, cost, now})
 	r.ways = r.ways[:min(len(r.ways), maxWays)]
 }
 
@@ -146,9 +144,9 @@ func (t *routing) learn(dest, via proto.ID, l label) *route {
 		if len(r.ways) > 0 && r.overtaken(l) && t.now()-r.since < stragglers {
 			return r
 		}
-		*r = route{generation: l.generation, since: t.now(), ways: r.ways[:0], next: r.next}
+		*r = route{generation: l.generation, since: t.now(), ways: r.ways[:0], next: r.next, telling: telling{began: t.now()}}
 	}
-	r.note(via, l.cost)
+	r.note(via, l.cost, t.now())
 	t.host.Found(dest)
 	return r
 }
@@ -167,61 +165,6 @@ func (t *routing) distanceOf(r *route) float64 {
 // labelOf is the distance for those who send through this node.
 func (t *routing) labelOf(r *route) label { return label{r.generation, t.distanceOf(r) + t.toll()} }
 
-func (t *routing) onDistance(from proto.ID, m *distance) {
-	r := t.learn(m.dest, from, m.label)
-	if r == nil || r.generation != m.label.generation {
-		return
-	}
-	if m.spread > 0 && m.tail != nil {
-		r.tail = m.tail
-	}
-	if m.spread > 1 || m.spread > 0 && !t.cfg.shortcuts {
-		r.mustTell = true
-	} else if m.spread > 0 {
-		r.upstream = max(r.upstream, m.label.cost)
-	}
-	if r.mustTell || t.isDetour(r) {
-		t.tellDistance(m.dest, r, max(m.spread, 1)-1)
-	}
-}
-
-// isDetour reports whether this node, beside a route, offers a node of the route
-// a way as good as its own, and few others have.
-func (t *routing) isDetour(r *route) bool {
-	own, rivals := t.labelOf(r).cost, 0
-	for _, w := range r.ways {
-		if math.Abs(w.cost-own) <= slack {
-			rivals++
-		}
-	}
-	return own+1 <= r.upstream+slack && rivals < maxRivals
-}
-
-// tellDistance has a DISTANCE sent soon, if by then it is news.
-func (t *routing) tellDistance(dest proto.ID, r *route, spread uint8) {
-	if spread > r.spread {
-		r.spread = spread
-		r.told.ForgetCost()
-	}
-	if r.told.Relayed() < maxTells && len(t.untold) < proto.MaxNodes && !slices.Contains(t.untold, dest) {
-		t.untold = append(t.untold, dest)
-		t.tellTimer.Within(proto.Jitter(t.host, tellDelay))
-	}
-}
-
-func (t *routing) tellDistances() {
-	for _, dest := range t.untold {
-		if r := t.routes.Get(dest); r != nil && (r.mustTell || t.isDetour(r)) {
-			if l := t.labelOf(r); r.told.Cheaper(l.cost, proto.Saving{Margin: slack}) {
-				r.told.Note(l.cost)
-				r.told.Relay()
-				t.Relay(dest, r.ways[0].via, &distance{dest, l, r.spread, r.tail})
-			}
-		}
-	}
-	t.untold = t.untold[:0]
-}
-
 // feedback puts this node's label on the hop acknowledgement of an ant.
 func (t *routing) feedback(dest proto.ID, into []byte) []byte {
 	if r := t.routes.Get(dest); r != nil {
@@ -239,7 +182,7 @@ func (t *routing) acknowledged(p *proto.Packet, by proto.ID, feedback []byte) {
 		return
 	}
 	if l.generation == r.generation {
-		r.note(by, l.cost)
+		r.note(by, l.cost, t.now())
 	} else if !r.overtaken(l) {
 		t.learn(p.Dest, by, l)
 	}
