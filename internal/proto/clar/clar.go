@@ -179,7 +179,7 @@ func (n *node) LinkDown(neighbor proto.ID) {
 	n.leadership.dropMembersBehind(neighbor)
 	if n.neighborhood.peers.Get(neighbor) != nil {
 		n.neighborhood.peers.Remove(neighbor)
-		n.weighing.noteTurnover()
+		n.weighing.noteLoss()
 		n.membership.settle()
 	}
 }

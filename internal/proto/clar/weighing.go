@@ -28,6 +28,8 @@ type weighing struct {
 	weighed, dominating bool
 	// record is the trust of the latest verdicts. One of them rests on too few trials to steer packets by.
 	record float64
+	// linkBroke says that a neighbour was lost since the last request to a Monitor.
+	linkBroke bool
 	// refixed says that the first weighing has waited for a second position.
 	refixed    bool
 	weighTimer *clock.Timer
@@ -105,6 +107,7 @@ func (w *weighing) askMonitor() {
 	m.neighbors = m.neighbors[:min(len(m.neighbors), most)]
 	w.monitor = m.neighbors[w.host.Rand().IntN((len(m.neighbors)+1)/2)].id
 	w.monitorSeq = m.seq
+	w.linkBroke = false
 	w.Unicast(w.monitor, m)
 	w.weighTimer.Reset(w.cfg.monitorTime + w.cfg.timeout)
 }
@@ -135,10 +138,7 @@ func (w *weighing) accept(m merits, dominating bool) {
 	// Stability swings from round to round among moving nodes, and noteMovement sees to it.
 	unsettled := !w.weighed || math.Abs(m.trust-w.merits.trust)+math.Abs(m.battery-w.merits.battery) >= w.cfg.margin
 	changed := !w.weighed || dominating != w.dominating || change > sameWeight
-	if !w.weighed {
-		w.record = m.trust
-	}
-	w.record = (w.record + m.trust) / 2
+	w.noteTrust(m.trust)
 	w.merits = m
 	w.dominating = dominating
 	w.weighed = true
@@ -149,6 +149,22 @@ func (w *weighing) accept(m merits, dominating bool) {
 	w.round = w.cfg.nextRound(w.round, unsettled)
 	w.weighTimer.Reset(w.jittered(w.round))
 	w.accepted(changed)
+}
+
+// noteTrust halves the weight of the verdicts before. Trials that were lost while a link broke are not held against the node.
+func (w *weighing) noteTrust(trust float64) {
+	switch {
+	case !w.weighed:
+		w.record = trust
+	case trust > w.record || !w.linkBroke:
+		w.record = (w.record + trust) / 2
+	}
+}
+
+// noteLoss is noteTurnover for a neighbour lost.
+func (w *weighing) noteLoss() {
+	w.linkBroke = true
+	w.noteTurnover()
 }
 
 // noteTurnover counts a neighbour gained or lost. Those found before the first weighing were there all along.
