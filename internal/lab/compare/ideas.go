@@ -10,6 +10,7 @@ var ideas = []idea{
 	// HPRAAM: parallel paths add up.
 
 	// CLAR: relays with weak batteries are spared, and those that drop packets are avoided.
+	{"clar", "clar-unequal", "fit_relays", []goal{more("delivered"), more("first_flat_s")}},
 
 	// IRP: in a dense moving mesh, heads and spare paths save floods and outages.
 

@@ -19,7 +19,9 @@ import (
 
 // Builtins names the built-in scenarios.
 var Builtins = []string{"smart-1", "smart-2", "smart-3", "ara", "clar", "irp", "line", "grid", "diamond",
-	"loaded-line", "loaded-crowd", "loaded-moving", "loaded-fading"}
+	"loaded-line", "loaded-crowd", "loaded-moving", "loaded-fading",
+	"clar-unequal",
+}
 
 //go:embed builtin/*.toml
 var builtins embed.FS
