@@ -24,6 +24,16 @@ type Packet struct {
 	Queued time.Duration
 	// Rounds counts how often it was Bounced or Released here. The node bounds it.
 	Rounds int
+	// Place is zero for a packet that is in no block.
+	Place BlockPlace
+}
+
+// BlockPlace is where a packet stands in its block (see package turns). It goes with the packet from hop to hop.
+type BlockPlace struct {
+	// Left counts this packet and those behind it.
+	Left uint8
+	// First says that none is before it.
+	First bool
 }
 
 // IsProbe reports whether the packet carries no user data.

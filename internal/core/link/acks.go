@@ -154,7 +154,7 @@ func (w *watch) observe(f *flight, a ack, sent, roundTrip time.Duration) {
 	}
 	l.out.window.observe(l.now(), delay)
 	if f.alone {
-		l.out.window.observeAlone(roundTrip, min(l.speed.frame, l.perByte*blockUnit))
+		l.out.window.observeAlone(roundTrip, min(l.speed.frame, l.perByte*fullFrame))
 	}
 	if !a.timed || a.number != f.number {
 		return
@@ -194,9 +194,9 @@ func (w *watch) conclude(o *outcome) {
 		s.window.adjust(o.bytes, full, l.speed.frame, l.table.ranking.slowness(l))
 	}
 	w.timeouts, w.progress, w.answered = 0, l.now(), l.now()
-	// A link keeps the order of each class, so what was sent before an acknowledged frame is lost.
+	// No frame overtakes one that is as urgent or more, so such a one that was sent before an acknowledged frame is lost.
 	for i := range s.flights {
-		if f := &s.flights[i]; f.frame < o.newest[f.class.Index()] && !w.retry(f) {
+		if f := &s.flights[i]; f.frame < slices.Max(o.newest[:f.class.Index()+1]) && !w.retry(f) {
 			return
 		}
 	}

@@ -148,7 +148,7 @@ func (l *Link) now() time.Duration { return l.table.clock.Now() }
 
 // hear notes a frame from the neighbour.
 func (l *Link) hear() {
-	l.heard, l.in.paced = l.now(), false
+	l.heard, l.in.paced, l.in.place = l.now(), false, proto.BlockPlace{}
 	if l.state == Lost {
 		l.state = Heard
 	}

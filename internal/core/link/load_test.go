@@ -118,7 +118,7 @@ func TestANeighbourThatLeavesACrowdedChannelGetsFewFrames(t *testing.T) {
 	for len(a.lost) == 0 {
 		a.stream(1, 2*ms)
 	}
-	if sent := a.frames - before; sent > 2*blockFrames {
+	if sent := a.frames - before; sent > 2*batchFrames {
 		t.Errorf("%d frames went to a neighbour that had left", sent)
 	}
 }

@@ -20,6 +20,8 @@ type sequencer struct {
 	// early has the messages that are ahead of it, in order. Those that need not wait have no packet.
 	early []earlyMessage
 	timer *clock.Timer
+	// left is Place.Left of the last packet of a block that was passed on.
+	left uint8
 }
 
 type earlyMessage struct {
@@ -80,13 +82,25 @@ func (s *sequencer) flush() {
 }
 
 func (s *sequencer) pass(p *proto.Packet) {
-	if p != nil {
-		s.link.table.upper.Arrived(p)
+	if p == nil {
+		return
 	}
+	if p.Place.Left > 0 {
+		s.left = p.Place.Left
+	}
+	s.link.table.upper.Arrived(p)
+}
+
+// inPlace reports whether all packets of p's block that are before it have been passed on. A missing message is then of another flow.
+func (s *sequencer) inPlace(p *proto.Packet) bool {
+	if p.Place.Left == 0 {
+		return false
+	}
+	return p.Place.First && s.left <= 1 || p.Place.Left == s.left-1
 }
 
 // Arrive takes a fresh numbered message, and the packet in it if it has one. That goes to Upper.Arrived
-// once those before it have, or at once if it is urgent.
+// once those before it have, or at once if it is urgent or the next of its block.
 func (l *Link) Arrive(number uint16, p *proto.Packet, urgent bool) {
 	if p != nil {
 		l.table.crowd.note(l)
@@ -94,7 +108,13 @@ func (l *Link) Arrive(number uint16, p *proto.Packet, urgent bool) {
 			l.table.crowd.tell(streamMemory)
 		}
 	}
-	if urgent {
+	if p != nil && l.in.place.Left > 0 {
+		p.Place = l.in.place
+		if number&tryMask == 0 {
+			l.table.intake.note(l, p.Place.Left, p.Dest == l.table.self)
+		}
+	}
+	if urgent || p != nil && l.order.inPlace(p) {
 		l.order.pass(p)
 		p = nil
 	}

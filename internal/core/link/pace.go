@@ -24,8 +24,8 @@ const (
 	longestPatience, voicePatience = 80 * time.Millisecond, 40 * time.Millisecond
 	// On a crowded channel, that of all but urgent packets waits for crowdedPatience.
 	crowdedPatience = 160 * time.Millisecond
-	// paceLen is the length of a whole KindPace message.
-	paceLen = 3
+	// paceLen is the length of the longest KindPace message.
+	paceLen = 4
 
 	// smallPacket is the size up to which a packet is mostly preamble and back-off on the air.
 	smallPacket = 200
@@ -42,6 +42,7 @@ func (s *sender) busy() bool { return s.offered.perSecond(s.link.now()) >= busyR
 
 // gathers reports whether the queue should wait for more. That is so for a few small packets, such as TCP's
 // acknowledgements, while a heavy stream comes the other way: a frame must soon go out for that anyway.
+// The answer to a block is gathered already, and its source waits for it.
 func (s *sender) gathers(class wire.Class) bool {
 	in, now := &s.link.in, s.link.now()
 	until := min(s.gathered, in.pacedAt) + min(in.gathering, gatherTime/time.Duration(max(s.firstHops, 1)))
@@ -49,7 +50,7 @@ func (s *sender) gathers(class wire.Class) bool {
 	if s.firstHops > 1 {
 		enough = relayCount
 	}
-	if class > wire.BestEffort || now >= until || len(in.owed) > 0 && now >= in.due ||
+	if class > wire.BestEffort || now >= until || now < in.blocksUntil || len(in.owed) > 0 && now >= in.due ||
 		s.data.Len() >= enough || s.data.Bytes() > smallPacket*s.data.Len() {
 		return false
 	}
@@ -81,6 +82,8 @@ func (s *sender) patience(flights []flight) (patience time.Duration, paced bool)
 		return 0, false
 	case f.again && f.paced || f.Kind == wire.KindPing && len(s.flights) > 1:
 		return 0, true
+	case f.place().Left > 0 && !f.again && s.open(f.class):
+		return l.blockPatience(), true
 	case !heavy && s.data.Len() == 0 && s.flying <= 2*wire.MaxMTU && !l.sparing():
 		return 0, false
 	case f.Packet == nil || f.again || !s.open(wire.BestEffort) && !s.polled():
@@ -90,7 +93,11 @@ func (s *sender) patience(flights []flight) (patience time.Duration, paced bool)
 	if f.class <= wire.BestEffort && l.sparing() {
 		patience = crowdedPatience
 	}
-	if f.class == wire.Voice {
+	switch {
+	case f.class != wire.Voice:
+	case now < s.blocksUntil: // an answer of its own would collide with the blocks
+		patience = l.blockPatience()
+	default:
 		patience = min(patience, voicePatience)
 	}
 	return max(patience, l.table.config.AckDelay), true
@@ -112,6 +119,9 @@ func (s *sender) pace(frame wire.Writer, flights []flight) (wire.Writer, time.Du
 	if !paced {
 		return frame, 0
 	}
-	body := [...]byte{uint8(min(patience/time.Millisecond, math.MaxUint8))}
-	return frame.Message(wire.Message{Kind: wire.KindPace, Body: body[:]}), patience
+	body := append(make([]byte, 0, 2), uint8(min(patience/time.Millisecond, math.MaxUint8)))
+	if place := flights[len(flights)-1].place(); place.Left > 0 {
+		body = append(body, placeByte(place))
+	}
+	return frame.Message(wire.Message{Kind: wire.KindPace, Body: body}), patience
 }

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// ackBatch frames are acknowledged without further delay.
+	// ackBatch frames are acknowledged without further delay, unless they are those of a block.
 	ackBatch = 16
 	// MaxNote is the longest note of an acknowledgement, in bytes.
 	MaxNote = 2 + proto.MaxFeedback
@@ -55,6 +55,9 @@ type receiver struct {
 	// paced says that the frame in hand has a KindPace message, which allows patience.
 	paced    bool
 	patience time.Duration
+	// place is that of the frame's packets, and the link counts as bringing blocks until the instant blocksUntil.
+	place       proto.BlockPlace
+	blocksUntil time.Duration
 	// pacedAt is the instant of the last frame that allowed a wait, and that wait is gathering.
 	pacedAt, gathering time.Duration
 }
@@ -80,6 +83,9 @@ func (r *receiver) pace(now time.Duration, body []byte) error {
 	reader := wire.NewReader(body)
 	r.patience = time.Duration(reader.U8()) * time.Millisecond
 	r.paced = reader.Err() == nil
+	if reader.Len() > 0 {
+		r.place, r.blocksUntil = parsePlace(reader.U8()), now+2*crowdedPatience
+	}
 	if r.patience > 0 {
 		r.pacedAt, r.gathering = now, r.patience
 	}
@@ -129,7 +135,7 @@ func (r *receiver) recall(number uint16) {
 func between(from, to uint16) int { return serial.Ahead(to&^tryMask, from&^tryMask) >> tryBits }
 
 func (r *receiver) hurry(now time.Duration, waiting int) {
-	if waiting >= ackBatch {
+	if waiting >= ackBatch && now >= r.blocksUntil || waiting >= recalled {
 		r.due = now
 	}
 }

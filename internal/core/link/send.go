@@ -52,6 +52,14 @@ type flight struct {
 	again, done bool
 }
 
+// place is that of the flight's packet in its block, if it has one.
+func (f *flight) place() proto.BlockPlace {
+	if f.Packet == nil {
+		return proto.BlockPlace{}
+	}
+	return f.Packet.Place
+}
+
 // sender turns a link's parcels into frames.
 type sender struct {
 	link *Link
@@ -70,6 +78,8 @@ type sender struct {
 	// gathered is the instant since which the queue has had packets. This is the hop numbered firstHops of the first.
 	gathered  time.Duration
 	firstHops uint8
+	// The link counts as carrying blocks until the instant blocksUntil.
+	blocksUntil time.Duration
 	// ackClass is the class of the last frame with acknowledgements, which left at acked.
 	ackClass wire.Class
 	acked    time.Duration
@@ -123,6 +133,9 @@ func (l *Link) Send(p Parcel) bool {
 	if s.data.Len() == 0 {
 		s.gathered, s.firstHops = now, p.Packet.Hops
 	}
+	if p.Packet.Place.Left > 0 {
+		s.blocksUntil = now + l.blockPatience()
+	}
 	s.fitTail(&p.Packet.Packet)
 	before, waited := s.data.Push(now, p.Packet)
 	l.table.pushBack(p.Packet, before, waited)
@@ -166,10 +179,14 @@ func (s *sender) open(class wire.Class) bool {
 	if s.wary() {
 		return len(s.flights) == 0
 	}
-	if class == wire.Voice {
-		return s.flying < s.window.size+urgentRoom && len(s.flights) < maxFlights
+	window := s.window.size
+	if s.link.now() < s.blocksUntil {
+		window = max(window, s.link.blockWindow())
 	}
-	return s.flying < s.window.size && len(s.flights) < maxFlights-ackBatch
+	if class == wire.Voice {
+		return s.flying < window+urgentRoom && len(s.flights) < maxFlights
+	}
+	return s.flying < window && len(s.flights) < maxFlights-ackBatch
 }
 
 // wary reports whether only one frame may be out, since the neighbour has not answered lately. A radio spends
@@ -228,7 +245,7 @@ func (s *sender) sendData() bool {
 	class, waiting := s.data.Next()
 	// If the window has shrunk, nothing in it may have asked for an answer. One more frame then does.
 	mayLeave := s.open(class) || !s.polled() && len(s.flights) < maxFlights-ackBatch
-	if !waiting || !mayLeave || s.gathers(class) {
+	if !waiting || !mayLeave || s.gathers(class) || s.link.table.intake.holds(s.link, class) {
 		return false
 	}
 	start, now, target := len(s.flights), s.link.now(), s.link.queueTarget()

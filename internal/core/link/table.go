@@ -84,6 +84,7 @@ type Table struct {
 	backlog int           // messages that are queued or unacknowledged
 	flying  int           // bytes that are unacknowledged
 	crowd   crowd
+	intake  intake
 
 	// What finds out how fast they are, and acts on that.
 	glance  glance
@@ -104,6 +105,7 @@ type station struct {
 func NewTable(self wire.ID, config *Config, clock *clock.Clock, rand *rand.Rand, upper Upper) *Table {
 	t := &Table{self: self, config: config, clock: clock, rand: rand, upper: upper, byMAC: map[station]*Link{}}
 	t.ranking.table, t.detours.table, t.crowd.table = t, t, t
+	t.intake = intake{table: t, overdue: clock.NewTimer(t.intake.miss)}
 	t.glance = glance{table: t, timer: clock.NewTimer(t.glance.step)}
 	t.survey = survey{table: t, timer: clock.NewTimer(t.survey.step)}
 	return t

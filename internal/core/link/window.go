@@ -13,9 +13,9 @@ const leastWindow, firstWindow, largestWindow = wire.MaxMTU / 2, 4 * wire.MaxMTU
 const (
 	// radioTarget is how long frames may queue in the radio, behind others of this node.
 	radioTarget = 20 * time.Millisecond
-	// blockFrames full frames, of blockUnit bytes or a little more, are worth one acknowledgement.
-	// On a slow link they are fewer, so that a call waits no longer than blockTime behind them.
-	blockFrames, blockUnit, blockTime = 8, 1400, 20 * time.Millisecond
+	// batchFrames full frames, of fullFrame bytes or a little more, are worth one acknowledgement.
+	// On a slow link they are fewer, so that a call waits no longer than radioTarget behind them.
+	batchFrames, fullFrame = 8, 1400
 	// usualWait is how many frames of other nodes a frame may wait for on a busy channel.
 	usualWait = 3
 	// floorSpan is how long a least delay is kept, at least. Clocks drift, and links change.
@@ -92,6 +92,6 @@ func (w *window) limit(frame time.Duration) int {
 		return largestWindow
 	}
 	waiting := max(w.latency-4*frame-radioTarget, 2*(w.trips.sorted()[0]-frame), 0)
-	block := min(max(int(blockTime/frame), 2), blockFrames)
-	return (block + int(waiting/frame)) * blockUnit
+	batch := min(max(int(radioTarget/frame), 2), batchFrames)
+	return (batch + int(waiting/frame)) * fullFrame
 }

@@ -122,7 +122,7 @@ func (n *Node) assemble(interfaces []Interface, driver Driver) {
 	n.watch = announce.NewWatch(n.directory, wiring{n})
 	n.routes = fib.New(e, &p.fib, n.links, wiring{n}, driver)
 	n.searches = search.New(e, &p.search, wiring{n})
-	n.lane = stamped.New(e, n.spec, n.links, n.directory, n.watch, wiring{n}, driver)
+	n.lane = stamped.New(e, &p.stamped, n.spec, n.links, n.directory, n.watch, wiring{n}, driver)
 	n.flowlets = stamped.NewFlowlets(e, &p.stamped, n.links)
 	n.census = census.New(e, n.links, censusHost{n})
 	n.parts = []part{n.links, n.flowlets, n.lane, n.floods, n.searches, n.routes, n.directory, n.census, n.gate, n.out}

@@ -82,7 +82,7 @@ func (q *Fair) Push(now time.Duration, p *proto.Packet) (before int, waited time
 	if q.packets >= Capacity {
 		q.Sink.Dropped(q.pop(q.longest()).packet, proto.QueueFull)
 	}
-	key := flowKey{p.Origin, p.Dest, ippacket.Flow(p.Payload), ippacket.Class(p.Payload)}
+	key := keyOf(p)
 	f := q.flows[key]
 	if f == nil {
 		f = q.open(key)
@@ -269,4 +269,17 @@ func (q *Fair) Drain(take func(*proto.Packet)) {
 			}
 		}
 	}
+}
+
+// Has reports whether a packet of p's flow is waiting.
+func (q *Fair) Has(p *proto.Packet) bool {
+	if q.packets == 0 {
+		return false
+	}
+	f := q.flows[keyOf(p)]
+	return f != nil && f.items.Len() > 0
+}
+
+func keyOf(p *proto.Packet) flowKey {
+	return flowKey{p.Origin, p.Dest, ippacket.Flow(p.Payload), ippacket.Class(p.Payload)}
 }

@@ -23,12 +23,13 @@ const (
 
 // Config holds the parameters of the stamped lane.
 type Config struct {
-	Flowlets bool
+	Flowlets, Turns bool
 }
 
 // Declare registers the parameters.
 func (c *Config) Declare(s *param.Set) {
 	s.Switch(&c.Flowlets, "flowlets", "a burst of one flow keeps its next hop, so that TCP sees no reordering")
+	s.Switch(&c.Turns, "turns", "on a crowded channel, TCP crosses its path one block of packets at a time")
 }
 
 // Flowlets remembers the next hop of each burst.

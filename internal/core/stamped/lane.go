@@ -14,6 +14,7 @@ import (
 	"antrouted/internal/core/env"
 	"antrouted/internal/core/fib"
 	"antrouted/internal/core/link"
+	"antrouted/internal/core/turns"
 	"antrouted/internal/proto"
 )
 
@@ -70,6 +71,8 @@ type Lane struct {
 	node      Node
 	stack     Stack
 
+	config  *Config
+	turns   *turns.Source
 	store   store
 	numbers numbers
 	seeking table.Queue[seeker]
@@ -78,9 +81,11 @@ type Lane struct {
 }
 
 // New returns an empty lane.
-func New(e *env.Env, spec *proto.Spec, links *link.Table, directory *announce.Directory, watch *announce.Watch, node Node, stack Stack) *Lane {
-	return &Lane{env: e, spec: spec, links: links, directory: directory, watch: watch, node: node, stack: stack,
+func New(e *env.Env, config *Config, spec *proto.Spec, links *link.Table, directory *announce.Directory, watch *announce.Watch, node Node, stack Stack) *Lane {
+	l := &Lane{env: e, config: config, spec: spec, links: links, directory: directory, watch: watch, node: node, stack: stack,
 		store: store{places: map[*proto.Packet]int{}, maxStamp: spec.MaxStamp}, numbers: newNumbers(e)}
+	l.turns = turns.New(e.Clock, entrance{l})
+	return l
 }
 
 // Send takes an IP packet from the local stack.
@@ -105,7 +110,7 @@ func (l *Lane) enter(packet []byte) {
 	case l.store.full():
 		l.count(packet, proto.QueueFull)
 	default:
-		l.node.Route(l.Originate(t, packet))
+		l.turns.Send(l.Originate(t, packet))
 		l.node.CountLocal(t)
 		l.watch.Use(t, true)
 	}
@@ -229,6 +234,7 @@ func (l *Lane) Deliver(p *proto.Packet) {
 	case l.numbers.firstArrival(p.Origin, p.Seq):
 		l.env.Counters.Delivered++
 		l.node.Reached(p.Origin)
+		l.turns.Arrived(p)
 		l.stack.Deliver(p.Payload, int(p.Hops))
 	default:
 		l.count(p.Payload, proto.Duplicate)
@@ -303,9 +309,10 @@ func (l *Lane) Stop() {
 func (l *Lane) Sweep() {
 	l.numbers.sweep()
 	l.store.sweep()
+	l.turns.Sweep()
 }
 
 // Len is the number of packets and of entries in all tables.
 func (l *Lane) Len() int {
-	return len(l.store.held) + l.numbers.last.Len() + l.numbers.streams.Len() + l.seeking.Len()
+	return len(l.store.held) + l.numbers.last.Len() + l.numbers.streams.Len() + l.seeking.Len() + l.turns.Len()
 }
