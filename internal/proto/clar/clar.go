@@ -28,7 +28,7 @@ var Spec = &proto.Spec{
 	Summary:    "clusters with weighed heads and gateways; red and blue ants share the load",
 	MaxStamp:   stampLen,
 	StampLen:   knownStamp,
-	MaxEntries: 2*proto.MaxNeighbors + maxWatches + 2*maxMembers + proto.MaxFloods + proto.MaxNodes*(maxWays+2),
+	MaxEntries: 3*proto.MaxNeighbors + maxWatches + 2*maxMembers + proto.MaxFloods + proto.MaxNodes*(maxWays+2),
 	Configure: func(set *param.Set) func(proto.Host) proto.Protocol {
 		cfg := declare(set)
 		return func(host proto.Host) proto.Protocol { return start(host, cfg) }
@@ -67,7 +67,7 @@ func start(host proto.Host, cfg *params) *node {
 	n.leadership = newLeadership(n.membership)
 	n.membership.office = n.leadership
 	n.election = newElection(n.membership, n.leadership)
-	n.routing = newRouting(n.station, n.weighing.toll, n.neighborhood.changing)
+	n.routing = newRouting(n.station, n.weighing.toll, n.neighborhood.roams)
 	n.searcher = &searcher{station: n.station, seat: n.seat, neighborhood: n.neighborhood, weighing: n.weighing,
 		routing: n.routing, isMember: n.leadership.isMember, floods: floods}
 	n.colony = &colony{station: n.station, neighborhood: n.neighborhood, weighing: n.weighing,
@@ -177,8 +177,7 @@ func (n *node) LinkDown(neighbor proto.ID) {
 	n.monitor.watches.Delete(neighbor)
 	n.routing.forget(neighbor)
 	n.leadership.dropMembersBehind(neighbor)
-	if n.neighborhood.peers.Get(neighbor) != nil {
-		n.neighborhood.peers.Remove(neighbor)
+	if n.neighborhood.lose(neighbor) {
 		n.weighing.noteLoss()
 		n.membership.settle()
 	}
@@ -186,7 +185,7 @@ func (n *node) LinkDown(neighbor proto.ID) {
 
 // Entries adds up the tables of the parts.
 func (n *node) Entries() int {
-	return n.neighborhood.peers.Len() + n.colony.trails.Len() + n.monitor.watches.Len() + n.leadership.members.Len() +
+	return n.neighborhood.peers.Len() + n.neighborhood.lost.Len() + n.colony.trails.Len() + n.monitor.watches.Len() + n.leadership.members.Len() +
 		len(n.election.answers) + n.searcher.floods.Len() + n.routing.entries()
 }
 

@@ -39,6 +39,9 @@ type neighborhood struct {
 	asked time.Duration
 	// restless is the instant until which the neighbours count as changing.
 	restless time.Duration
+	// roamsUntil is the same for real movement. A neighbour that was lost and is soon back has not moved: the air was full.
+	roamsUntil time.Duration
+	lost       *proto.Memory[proto.ID, struct{}]
 }
 
 type peer struct {
@@ -61,7 +64,8 @@ type fix struct {
 func (p *peer) moved() bool { return math.Abs(p.last.metres-p.first.metres) > stillMetres }
 
 func newNeighborhood(s *station, seat *seat, introduce func() (standing, profile)) *neighborhood {
-	n := &neighborhood{station: s, seat: seat, introduce: introduce, peers: proto.NewPeers[peer](), asked: -1}
+	n := &neighborhood{station: s, seat: seat, introduce: introduce, peers: proto.NewPeers[peer](), asked: -1,
+		lost: proto.NewMemory[proto.ID, struct{}](s.host, proto.MaxNeighbors, 2*s.cfg.contention)}
 	n.ackTimer = n.clock.NewTimer(func() { n.Broadcast(n.neighborAck(n.ackSeq)) })
 	n.hellos = proto.NewHellos(n.host, proto.Pace{Spread: 0.1}, n.requestNeighbors)
 	n.hellos.Between(0, newsDelay)
@@ -120,8 +124,24 @@ func (n *neighborhood) hear(from proto.ID, m *hello) (p *peer, isNew bool) {
 	}
 	n.host.Hold(from, time.Duration(missedHellos*float64(hold)))
 	n.measureDistance(p)
+	if p.moved() || isNew && n.seat.place.head != 0 && n.lost.Get(from) == nil {
+		n.roamsUntil = n.now() + 2*n.cfg.contention
+	}
 	return p, isNew
 }
+
+// lose strikes a neighbour off, and reports whether it was on the list.
+func (n *neighborhood) lose(id proto.ID) bool {
+	if n.peers.Get(id) == nil {
+		return false
+	}
+	n.peers.Remove(id)
+	n.lost.Use(id)
+	return true
+}
+
+// roams reports whether neighbours have lately come into range or moved, so that there may be new ways.
+func (n *neighborhood) roams() bool { return n.now() < n.roamsUntil }
 
 // acknowledge answers a NEIGHBOURREQUEST that asks for it.
 func (n *neighborhood) acknowledge(from proto.ID, m *hello) {

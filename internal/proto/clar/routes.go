@@ -24,7 +24,7 @@ type routing struct {
 	*station
 	// toll is the price of passing through this node, in hops.
 	toll func() float64
-	// moving reports whether the node's neighbours change.
+	// moving reports whether the node or its neighbours move.
 	moving func() bool
 	routes *table.Table[proto.ID, route]
 	// generation numbers this node's answers to requests.
