@@ -7,6 +7,9 @@ import (
 	"antrouted/internal/proto"
 )
 
+// bypassSpread has all nodes within two hops of an unfit relay tell their distances, which shows the ways round it.
+const bypassSpread = 3
+
 // answer is Gateway-route step 4. With shortcuts, a later copy that came as cheaply gets an ACK too.
 func (q *searcher) answer(m *routeRequest, s *search, from proto.ID, cost float64) {
 	to := from
@@ -38,7 +41,11 @@ func (q *searcher) onRouteAck(from proto.ID, m *routeAck) {
 	}
 	if q.cfg.shortcuts {
 		r.mustTell = true
-		q.routing.tellDistance(m.dest, r, 1)
+		spread := uint8(1)
+		if m.origin != q.id && q.weighing.isUnfit() {
+			spread = bypassSpread
+		}
+		q.routing.tellDistance(m.dest, r, spread)
 	}
 	if m.origin != q.id && s.acks == 0 {
 		q.passAck(m, s, r)

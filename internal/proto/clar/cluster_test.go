@@ -95,9 +95,13 @@ func (s sink) Forward(p *proto.Packet, to proto.ID) {
 	}
 }
 
+func sinkAt(name string) prototest.Option {
+	return prototest.Only(name, prototest.WrapHost(func(h proto.Host) proto.Host { return sink{h} }))
+}
+
 func TestRelayThatDropsIsNotTrusted(t *testing.T) {
 	eachMode(t, func(t *testing.T, opts ...prototest.Option) {
-		m := prototest.New(t, Spec, wheel, append(opts, prototest.Only("h", prototest.WrapHost(func(h proto.Host) proto.Host { return sink{h} })))...)
+		m := prototest.New(t, Spec, wheel, append(opts, sinkAt("h"))...)
 		wantNeverHead(t, m, "h")
 		if h, a := cluster(m, "h").Values["trust"], cluster(m, "a").Values["trust"]; h != 0 || a != 1 {
 			t.Errorf("trust is %v for the sink and %v for an honest node", h, a)
@@ -284,5 +288,11 @@ func TestStillMeshGoesQuiet(t *testing.T) {
 	}
 	if quiet, busy := frames(), frames(prototest.Set("adaptive=off")); quiet > 1.2 || quiet > busy/4 {
 		t.Errorf("a node sends %.2f frames a second, and %.2f without adaptive", quiet, busy)
+	}
+}
+
+func TestClustersOfMovingNodesCostLittle(t *testing.T) {
+	if got := prototest.Scenario(t, Spec, "clar"); got.Run.ControlBytes > 1_100_000 || got.OfReachable < 0.995 {
+		t.Error(got)
 	}
 }

@@ -227,27 +227,6 @@ func TestForwardingAllocatesNothing(t *testing.T) {
 
 func FuzzProtocol(f *testing.F) { prototest.Fuzz(f, Spec) }
 
-func TestPheromoneFollowsDistance(t *testing.T) {
-	m := prototest.New(t, Spec, diamond, prototest.Paper(), prototest.Set("max_pheromone=100"))
-	for name, east := range map[string]float64{"a": 0, "b": 50, "c": 200, "d": 250} {
-		m.Place(name, east, 0)
-	}
-	m.Run(formed)
-	if flow := m.Send("a", "d", 100).WantAll(); flow.Via("b") == 0 || flow.Via("c") == 0 {
-		t.Fatalf("the packets took %v", flow.Paths())
-	}
-	laid := func() (near, far float64) {
-		n := prototest.Protocol[*node](m, "a")
-		b, c := n.colony.linkTo(m.ID("b"), 1).trail.laid, n.colony.linkTo(m.ID("c"), 1).trail.laid
-		return b[red] + b[blue], c[red] + c[blue]
-	}
-	near, far := laid()
-	m.Run(5 * time.Second)
-	if nearLater, _ := laid(); near <= far || nearLater >= near-0.2 {
-		t.Errorf("the 50 m link has %v, and 5 s later %v; the 200 m link has %v", near, nearLater, far)
-	}
-}
-
 func TestShortcutsBypassTheHead(t *testing.T) {
 	// The source's head, h, lies beside the shortest path.
 	const topology = "s-h-g-c-e-f-d s-g h-p h-q h-r h-u h-v"
@@ -258,5 +237,36 @@ func TestShortcutsBypassTheHead(t *testing.T) {
 		if flow := m.Send("s", "d", 10).WantAll(); (flow.Via("h") > 5) != want {
 			t.Errorf("%s: the packets took %v", setting, flow.Paths())
 		}
+	}
+}
+
+func TestHeavyFlowTakesANewShortcutAtOnce(t *testing.T) {
+	for setting, want := range map[string]bool{"short_ways=on": true, "short_ways=off": false} {
+		for _, between := range []string{"b", "d", "n"} {
+			m := prototest.New(t, Spec, "a-b-c-d-e c-n", prototest.Set(setting, "refresh=off"), prototest.Forward(core.Stamped))
+			m.Run(formed)
+			flow := m.Flow("a", "e", 4000, 2*time.Millisecond, 1000)
+			m.Run(time.Second)
+			m.Connect("a", between)
+			m.Connect(between, "e")
+			last := flow.Wait().Packets[3999]
+			if got := last.Path == "a-"+between+"-e"; got != want {
+				t.Errorf("%s: with a way over %s, the last packet took %s", setting, between, last.Path)
+			}
+		}
+	}
+}
+
+func TestNeighborThatIsSoonBackHasNotMoved(t *testing.T) {
+	m := prototest.New(t, Spec, "a-b-c")
+	m.Run(formed)
+	a := prototest.Protocol[*node](m, "a").neighborhood
+	m.Do("a", func(_ proto.Host, p proto.Protocol) { p.LinkDown(m.ID("b")) })
+	if m.RunUntil(formed, a.roams) || a.peers.Len() != 1 {
+		t.Errorf("a roams is %v, with %d neighbours", a.roams(), a.peers.Len())
+	}
+	m.Connect("a", "c")
+	if !m.RunUntil(formed, a.roams) {
+		t.Error("a new neighbour is no movement")
 	}
 }

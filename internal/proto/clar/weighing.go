@@ -72,10 +72,19 @@ func (w *weighing) battery() float64 {
 
 // toll is what this node adds to the distances that it tells others.
 func (w *weighing) toll() float64 {
-	if !w.cfg.tolls {
+	if !w.cfg.tolls || !w.cfg.fitRelays {
 		return 0
 	}
 	return toll(w.record, w.battery())
+}
+
+// isUnfit reports whether a longer way could be worth more than this relay. Among equally weak nodes none is.
+func (w *weighing) isUnfit() bool {
+	own := w.guess()
+	own.trust = w.record
+	return w.toll() > 1 && slices.ContainsFunc(w.neighborhood.peers.ByID(), func(p *peer) bool {
+		return p.profile.weight > own.weight()+w.cfg.margin
+	})
 }
 
 func (w *weighing) profile() profile {
