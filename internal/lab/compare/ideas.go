@@ -13,7 +13,7 @@ var ideas = []idea{
 	{"clar", "clar-unequal", "fit_relays", []goal{more("delivered"), more("first_flat_s")}},
 
 	// IRP: in a dense moving mesh, heads and spare paths save floods and outages.
-
+	{"irp", "irp-dense", "local_repair", []goal{less("delay_ms_mean"), less("discoveries_per_flow")}},
 }
 
 // idea is the situation in which a paper says that its own mechanism pays.

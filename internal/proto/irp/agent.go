@@ -55,24 +55,49 @@ func (a *agent) onAsk(from ID, m *ask) {
 	if m.waiting {
 		rt.opened = a.stampNow()
 	}
-	if !a.survey.ready && !a.cluster.inCluster(m.target) && rt.dest.head == 0 {
+	if m.waiting && !a.survey.ready && !a.cluster.inCluster(m.target) && rt.dest.head == 0 {
 		a.search(rt) // while the survey runs
 	}
 	a.keep(rt)
 }
 
 // crowdedRound is about how many times the spread of RepIERs adds to a RREQ's round trip.
-const crowdedRound = 8
+const crowdedRound = 4
 
 // search floods a RREQ, unless one is under way (3.3.1).
 func (a *agent) search(rt *route) {
 	rt.wanted = false
-	if a.within(a.rreqTimeout+crowdedRound*a.cluster.spread(), rt.searched) {
+	round := a.rreqTimeout + crowdedRound*a.cluster.spread()
+	if a.within(a.rreqTimeout+a.cluster.spread(), rt.searched) || rt.searches > 0 && a.within(round, rt.searched) {
 		return
 	}
 	a.requests.launch(rt.target, rt.searches)
 	rt.searched = a.stampNow()
 	rt.searches = nextTry(rt.searches)
+	if a.rediscovery && rt.searches < thorough {
+		target, searched := rt.target, rt.searched
+		a.clock.After(2*round, func() { a.followUp(target, searched) })
+	}
+}
+
+// followUp repeats a RREQ that has had no answer. While the old segments carry packets no ASK does that, and beside
+// heavy traffic a broadcast is often lost.
+func (a *agent) followUp(target ID, searched time.Duration) {
+	rt := a.routes.Get(target)
+	if rt != nil && rt.searched == searched && len(rt.orders) > 0 {
+		a.search(rt)
+	}
+}
+
+// replaceDestination searches for another destination ICHA, unless the Target has come into this cluster.
+// The old one's segments go on working meanwhile.
+func (a *agent) replaceDestination(rt *route) {
+	if a.cluster.firmlyIn(rt.target) {
+		rt.dest = destination{}
+	} else {
+		rt.dest.doubted = true
+		a.search(rt)
+	}
 }
 
 // openRoute has the cluster surveyed and a route that a RREQ has found planned.
@@ -97,7 +122,10 @@ func (a *agent) keep(rt *route) {
 		return
 	}
 	if rt.dest.renewing {
-		a.search(rt)
+		a.replaceDestination(rt)
+	}
+	if rt.dest.head == 0 {
+		return
 	}
 	rt.dest.renewing = true
 	a.courier.send(new(renew), rt.target, rt.dest.replyPath)
@@ -122,7 +150,12 @@ func (a *agent) viewChanged() {
 
 // affected reports whether a change in the cluster calls for new segments at once.
 func (a *agent) affected(rt *route) bool {
-	return a.within(rivalry, rt.opened) && (rt.short || !a.survey.intact(rt.orders)) || a.inUse(rt) && !a.survey.intact(rt.orders)
+	limit := maxLinkCost
+	if a.rediscovery {
+		limit = costOf(a.weakCost)
+	}
+	opened := a.within(rivalry, rt.opened)
+	return opened && rt.short || (opened || a.inUse(rt)) && !a.survey.intact(rt.orders, limit)
 }
 
 func (a *agent) inUse(rt *route) bool {

@@ -147,3 +147,6 @@ func (c *cluster) announcedHeads() []ID {
 
 // inCluster is the test of 3.2 and 3.3.1: the Target is this head or in its NTable.
 func (c *cluster) inCluster(target ID) bool { return target == c.self || c.find(target) != nil }
+
+// firmlyIn reports whether the Target is in the cluster, and not just over a weak link.
+func (c *cluster) firmlyIn(target ID) bool { return c.inCluster(target) && !c.weak(target) }

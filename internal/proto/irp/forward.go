@@ -16,18 +16,25 @@ type forwarder struct {
 	// askSelf takes the ASKs of a node that is its own head.
 	askSelf func(*ask)
 
+	standby *standby
 	targets *table.Table[ID, target] // IERPTable-RG
 	hops    []proto.Hop              // scratch for Host.Pick
 }
 
 func newForwarder(c *cluster, r *reporter, askSelf func(*ask)) *forwarder {
-	return &forwarder{station: c.station, cluster: c, reporter: r, askSelf: askSelf, targets: table.New[ID, target](proto.MaxNodes)}
+	f := &forwarder{station: c.station, cluster: c, reporter: r, askSelf: askSelf, targets: table.New[ID, target](proto.MaxNodes)}
+	f.standby = newStandby(c.station, f.divert)
+	return f
 }
 
 // forwardPacket sends a packet along the segment in its stamp, or gives it the next one (3.5.4).
 func (f *forwarder) forwardPacket(p *proto.Packet) {
 	if p.Dest == f.self {
 		f.host.Deliver(p)
+		return
+	}
+	if p.Cause == proto.Bounced && f.standby.release(p, p.Failed) {
+		f.host.Discard(p)
 		return
 	}
 	var s stamp
@@ -45,10 +52,10 @@ func (f *forwarder) forwardPacket(p *proto.Packet) {
 	}
 	switch {
 	case f.direct(p.Dest):
-		f.forward(p, icha, &segment{nodes: [maxSegment]ID{p.Dest}, length: 1})
+		f.forward(p, t, icha, &segment{nodes: [maxSegment]ID{p.Dest}, length: 1})
 	case p.Cause == proto.Received && s.length > 0 && proto.Usable(f.host, s.nodes[0]):
 		t.noteRelay(s.nodes[0], f.stampNow())
-		f.forward(p, s.icha, &s.segment)
+		f.forward(p, t, s.icha, &s.segment)
 	default:
 		f.enter(p, t, icha)
 	}
@@ -57,7 +64,39 @@ func (f *forwarder) forwardPacket(p *proto.Packet) {
 // direct reports whether a Target is sent its packets with no segment.
 func (f *forwarder) direct(dest ID) bool { return f.shortcuts && f.cluster.sound(dest) }
 
-func (f *forwarder) forward(p *proto.Packet, icha ID, s *segment) {
+func (f *forwarder) forward(p *proto.Packet, t *target, icha ID, s *segment) {
+	via := s.nodes[0]
+	f.reporter.watchLink(via)
+	if len(t.orders) > 0 && !p.IsProbe() && f.standby.worthGuarding(via) {
+		f.standby.guard(p, icha, via)
+	}
+	f.send(p, icha, s)
+}
+
+// divert sends a packet over a segment that does not start with via, from the order of an ICHA if that has one.
+func (f *forwarder) divert(p *proto.Packet, icha, via ID) bool {
+	t := f.targets.Get(p.Dest)
+	if t == nil {
+		return false
+	}
+	o, _ := f.follow(t, icha)
+	if o == nil {
+		o = f.anyOrder(t)
+	}
+	if o == nil {
+		return false
+	}
+	for i := range o.segments {
+		s := &o.segments[i]
+		if link, ok := f.host.Neighbor(s.nodes[0]); ok && !link.Overdue && !slices.Contains(s.path()[:s.length-1], via) {
+			f.send(p, o.icha, s)
+			return true
+		}
+	}
+	return false
+}
+
+func (f *forwarder) send(p *proto.Packet, icha ID, s *segment) {
 	p.Stamp = appendStamp(p.Stamp[:0], icha, s)
 	f.host.Forward(p, s.nodes[0])
 }
@@ -88,12 +127,12 @@ func (f *forwarder) enter(p *proto.Packet, t *target, icha ID) {
 	t.used = f.stampNow()
 	f.hops = f.shares(o, f.hops[:0])
 	via := f.hops[0].Via
-	if len(f.hops) > 1 {
+	if len(f.hops) > 1 && (f.sharing() || p.IsProbe()) {
 		via = f.host.Pick(p, f.hops)
 	}
 	i := slices.IndexFunc(o.segments, func(s segment) bool { return s.nodes[0] == via })
 	dest := p.Dest
-	f.forward(p, o.icha, &o.segments[i])
+	f.forward(p, t, o.icha, &o.segments[i])
 	f.keepOrder(dest, t, o)
 }
 

@@ -99,27 +99,6 @@ func TestQuietGateways(t *testing.T) {
 	})
 }
 
-func TestCheaperRequests(t *testing.T) {
-	lowers(t, "cheaper_requests", func(o prototest.Option) int {
-		m := settled(t, "1-5-2-6-4 1-7-3-8-9-4 4-10", o)
-		m.Delay("1", "5", 20*ms)
-		m.Send("1", "10", 5).WantAll()
-		return m.Send("1", "10", 10).WantAll().Via("3")
-	})
-}
-
-func TestOneAnswer(t *testing.T) {
-	lowers(t, "one_answer", func(o prototest.Option) int {
-		topology := "3-4 "
-		for gateway := 4; gateway <= 14; gateway++ {
-			topology += fmt.Sprintf("1-%d-2 ", gateway)
-		}
-		m := settled(t, topology, o)
-		m.Send("3", "14", 1).WantAll()
-		return len(m.Control(kindRepIER))
-	})
-}
-
 func TestGatewayRoutes(t *testing.T) {
 	lowers(t, "gateway_routes", func(o prototest.Option) int {
 		m := settled(t, prototest.Line(9), o)
@@ -146,14 +125,6 @@ func TestSpareEntry(t *testing.T) {
 	})
 }
 
-func TestSteadyPaths(t *testing.T) {
-	lowers(t, "steady_paths", func(o prototest.Option) int {
-		m := settled(t, "1-2 1-3 1-4 1-5 2-3-5 2-4-5", o, prototest.Set("paths=1"), prototest.Off("3"))
-		m.After(time.Second, func() { m.Start("3") })
-		return len(m.Send("2", "5", 80).WantAll().Paths())
-	})
-}
-
 func TestRediscovery(t *testing.T) {
 	lowers(t, "rediscovery", func(o prototest.Option) (lossy int) {
 		for seed := range uint64(8) { // in some runs the link fails by chance, which ends its use either way
@@ -165,6 +136,57 @@ func TestRediscovery(t *testing.T) {
 		}
 		return lossy
 	})
+}
+
+func TestLostRREQIsRepeatedWhileTheOldRouteCarriesOn(t *testing.T) {
+	m := settled(t, example)
+	f := m.Flow("13", "9", 100, 100*ms, 64)
+	m.Run(time.Second)
+	m.ClearAir()
+	m.Lose(func(sent prototest.Message) bool { return len(sent.Body) > 0 && sent.Body[0] == kindRREQ })
+	m.Do("1", func(_ proto.Host, r proto.Protocol) {
+		a := r.(*router).agent
+		a.replaceDestination(a.route(m.ID("9")))
+	})
+	m.Run(time.Second)
+	m.WantCount(proto.Discoveries, 1+thorough, "1")
+	f.Wait().WantAll()
+}
+
+func TestWeakLinkIsReportedAndLeftAtOnce(t *testing.T) {
+	lowers(t, "rediscovery", func(o prototest.Option) int {
+		costs := map[ID]float64{}
+		m := settled(t, "1-2 1-3 1-4 1-5 1-6 2-3-6 2-4-5-6", o, withCosts("3", costs))
+		m.Send("2", "6", 3).WantAll()
+		costs[m.ID("6")] = 20
+		return m.Send("2", "6", 20).WantAll().Via("3")
+	})
+}
+
+func TestHeadThatHearsTheTargetWeaklyLetsOthersAnswer(t *testing.T) {
+	lowers(t, "rediscovery", func(o prototest.Option) (weakly int) {
+		costs := map[ID]float64{}
+		m := settled(t, "1-4-2-5-3-6 2-6", o, withCosts("2", costs), prototest.Set("shortcuts=off"))
+		costs[m.ID("6")] = 20
+		m.Run(2 * time.Second)
+		return m.Send("1", "6", 5).WantAll().Paths()["1-4-2-6"]
+	})
+}
+
+// pricedHost has the link costs that a test gives it.
+type pricedHost struct {
+	proto.Host
+	costs map[ID]float64
+}
+
+func (h pricedHost) Neighbor(id ID) (proto.Neighbor, bool) {
+	n, ok := h.Host.Neighbor(id)
+	n.Cost = max(n.Cost, h.costs[id])
+	return n, ok
+}
+
+func withCosts(name string, costs map[ID]float64) prototest.Option {
+	return prototest.Only(name, prototest.WrapHost(func(h proto.Host) proto.Host { return pricedHost{h, costs} }))
 }
 
 func TestLinkCostCountsInsideACluster(t *testing.T) {

@@ -4,6 +4,8 @@
 package irp
 
 import (
+	"time"
+
 	"antrouted/internal/base/param"
 	"antrouted/internal/proto"
 )
@@ -137,8 +139,12 @@ func (r *router) LinkDown(id ID) {
 	}
 }
 
-// Route, Discover and Weights are the forwarder's.
+// Route, Acknowledged, Discover and Weights are the forwarder's.
 func (r *router) Route(p *proto.Packet) { r.forwarder.forwardPacket(p) }
+
+func (r *router) Acknowledged(p *proto.Packet, by ID, _ []byte, _ time.Duration) {
+	r.forwarder.standby.release(p, by)
+}
 
 func (r *router) Discover(dest ID, attempt int) { r.forwarder.discover(dest, attempt) }
 

@@ -25,7 +25,10 @@ func (a *agent) planRoutes() {
 
 func (a *agent) planRoute(v *view, rt *route) {
 	rt.expire(a.now() - a.routeTimeout)
-	p := newPlanner(a.params, v, rt)
+	if !a.localRepair && a.searchAgain(rt) {
+		return
+	}
+	p := newPlanner(a.params, v, rt.target, rt.dest.head, rt.dest.offers)
 	own, ok := p.ownCost()
 	var l layout
 	if ok {
@@ -46,6 +49,25 @@ func (a *agent) planRoute(v *view, rt *route) {
 	}
 }
 
+// searchAgain stands in for local_repair: a broken route is given up until a RREQ has found it anew.
+// It reports whether the route waits for that. A Target in the cluster needs no RREQ (3.2).
+func (a *agent) searchAgain(rt *route) bool {
+	if len(rt.orders) > 0 && !a.survey.intact(rt.orders, maxLinkCost) {
+		rt.orders = nil
+		rt.dest = destination{}
+		rt.broken = true
+		rt.wanted = true
+	}
+	rt.broken = rt.broken && rt.dest.head == 0 && !a.cluster.inCluster(rt.target)
+	if rt.broken {
+		rt.stale = false
+		if rt.wanted {
+			a.search(rt)
+		}
+	}
+	return rt.broken
+}
+
 // replyAll tells the source ICHAs their ways in. If one that awaits an answer has none, the cluster is asked again.
 func (a *agent) replyAll(rt *route, own cost, offers [][]offer) {
 	chain := []ID{a.self}
@@ -56,7 +78,7 @@ func (a *agent) replyAll(rt *route, own cost, offers [][]offer) {
 		s := &rt.sources[i]
 		a.reply(rt, s, own, chain, offers[i])
 		if len(s.owed) > 0 && a.within(rivalry, rt.opened) {
-			a.survey.poll(surveyFresh, true)
+			a.survey.urge()
 		}
 	}
 }
@@ -85,7 +107,25 @@ func (a *agent) layOut(p *planner, rt *route) layout {
 		l.add(ways, false)
 		l.offers = append(l.offers, offers)
 	}
+	if a.standsBy() {
+		l.addRelaySpares(p)
+	}
 	return l
+}
+
+// addRelaySpares makes a route gateway of each relay on a best segment, if it has a spare way on.
+func (l *layout) addRelaySpares(p *planner) {
+	for _, o := range l.orders {
+		best := &o.segments[0]
+		for _, relay := range best.path()[:max(best.length-1, 0)] {
+			if slices.ContainsFunc(l.orders, func(o issued) bool { return o.rg == relay }) {
+				continue
+			}
+			if ways := p.fromShooter(relay); len(ways) > 1 {
+				l.add(ways[:2], false)
+			}
+		}
+	}
 }
 
 // add gives each route gateway its segments. One that is at the Target needs none.
@@ -138,13 +178,13 @@ func (a *agent) noWayOn(rt *route) {
 	rt.orders = nil
 	if !rt.wanted {
 		if a.within(rivalry, rt.opened) {
-			a.survey.poll(surveyFresh, true) // the RREQ has come over a link that no RepIER has shown
+			a.survey.urge() // the RREQ has come over a link that no RepIER has shown
 		}
 		rt.stale = false
 		return
 	}
 	if rt.searches == 0 {
-		a.survey.poll(surveyFresh, true)
+		a.survey.urge()
 		if a.survey.running() {
 			rt.stale = true
 			return // the route stays stale until the answers are in

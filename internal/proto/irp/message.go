@@ -149,6 +149,9 @@ type adjacent struct {
 	heads []ID // those that it hears; none for a head
 }
 
+// joinsHeads reports whether the node is a gateway as the paper has it (2.1). Half of a pair is none: it hears one head.
+func (a *adjacent) joinsHeads() bool { return a.role == gateway && len(a.heads) > 1 }
+
 // in reports whether the node belongs to the cluster of a head.
 func (a *adjacent) in(head ID) bool { return a.id == head || slices.Contains(a.heads, head) }
 

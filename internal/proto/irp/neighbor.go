@@ -17,6 +17,7 @@ type neighbor struct {
 	unlisted  time.Duration // since when its Hellos leave this node out
 	deaf      bool          // they have done so for too long
 	interval  time.Duration // between its Hellos
+	weakened  bool          // a packet has found the link weak, and the heads were told
 	twin      bool          // another node has its id
 }
 

@@ -45,7 +45,7 @@ const watchFor = 100 * time.Millisecond
 // loops reports whether p has taken this order before.
 func (o *order) loops(p *proto.Packet, now time.Duration) bool {
 	if p.Key() == o.watched {
-		return p.Hops > o.hops
+		return p.Hops > o.hops+1 // a loop has two links at least; a copy may have come over one more
 	}
 	if o.watched.Dest == 0 || now-o.since >= watchFor {
 		o.watched = p.Key()

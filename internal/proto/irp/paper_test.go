@@ -21,6 +21,9 @@ const (
 	pathB   = "13-12-11-10-9"
 )
 
+// sharing spreads even light traffic over the paths, as the paper does.
+var sharing = prototest.Set("early_spares=off")
+
 // settled returns a mesh whose clusters have formed. Each packet draws its own path.
 func settled(t *testing.T, topology string, opts ...prototest.Option) *prototest.Mesh {
 	t.Helper()
@@ -114,10 +117,36 @@ func TestSection341GatewaysDiscardReqIER(t *testing.T) {
 	want(t, "RepIER from", senders(m, kindRepIER), "6 7 8 9 10 11 12 13")
 }
 
+// twoWays has a short way from 13 to 9 over the gateway 4, and a longer one over members.
+const twoWays = "1-4 1-6 1-13 2-4 2-7 2-8 2-9 13-4-9 13-6-7-8-9"
+
+func TestSection341GatewaysCarryNoDataWhileMembersCan(t *testing.T) {
+	for setting, path := range map[string]string{"gateway_cost=16": pathA, "gateway_cost=0": "13-4-9"} {
+		// The heads know the gateway's links, as they do once any route has needed it.
+		m := settled(t, twoWays, prototest.Paper(), prototest.Set(setting, "gateway_routes=on", "stretch=1.2"))
+		want(t, "path with "+setting, paths(m.Send("13", "9", 30).WantAll()), path)
+	}
+}
+
+func TestSection341GatewayIsTheLastResortAndNoSecondPath(t *testing.T) {
+	m := settled(t, "1-3 1-4 1-5 1-6 1-7 2-4 3-4-7 3-5-6-7", prototest.Paper(), prototest.Set("gateway_routes=on"))
+	want(t, "beside members", paths(m.Send("3", "7", 30).WantAll()), "3-5-6-7")
+	m.Cut("5", "6")
+	m.Send("3", "7", 10).WantAll()
+	want(t, "with only the head beside it", paths(m.Send("3", "7", 30).WantAll()), "3-4-7")
+}
+
+func TestSection1LoadIsSharedByInverseCost(t *testing.T) {
+	m := settled(t, "1-2 1-3 1-4 1-5 1-6 2-3 2-4-5-6-3", prototest.Paper())
+	if long := m.Send("2", "3", 300).WantAll().Via("5"); long < 40 || long > 80 {
+		t.Errorf("the path of four hops carried %d of 300 packets beside one of one hop, want a fifth", long)
+	}
+}
+
 func TestSection35ExactlyTwoPaths(t *testing.T) {
 	bothModes(t, func(t *testing.T, mode prototest.Option) {
 		for seed := range uint64(5) {
-			m := settled(t, example, mode, prototest.Seed(seed))
+			m := settled(t, example, mode, sharing, prototest.Seed(seed))
 			f := m.Send("13", "9", 100).WantAll()
 			want(t, "paths", paths(f), pathB+" "+pathA)
 			if share := f.Paths()[pathA]; share < 30 || share > 70 {
@@ -197,7 +226,7 @@ func TestSection355HeadRepairsWithNoFlood(t *testing.T) {
 
 func TestSection355NewRouteGatewayIsToldUpstream(t *testing.T) {
 	bothModes(t, func(t *testing.T, mode prototest.Option) {
-		m := settled(t, example+" 2-14 6-14-8", mode)
+		m := settled(t, example+" 2-14 6-14-8", mode, sharing)
 		want(t, "before", paths(m.Send("13", "9", 30).WantAll()), pathB+" "+pathA)
 		m.Cut("6", "7")
 		m.Send("13", "9", 80).WantAll()

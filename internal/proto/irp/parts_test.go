@@ -58,6 +58,21 @@ func TestSurveyAloneClosesWithTheLastAnswer(t *testing.T) {
 	want(t, "running with both", s.running(), false)
 }
 
+// In a crowd the answers take longer than surveyFresh. A head that asked again each time would never search.
+func TestSurveyOfACrowdIsStillFreshWhenItCloses(t *testing.T) {
+	var crowd []neighbor
+	for id := ID(2); id < 60; id++ {
+		crowd = append(crowd, row(id, member, 1))
+	}
+	c, host := loneCluster(crowd...)
+	s := newSurvey(c, func() {}, func() {})
+	s.urge()
+	host.clock.Set(c.now() + s.wait())
+	s.closeSurvey()
+	s.urge()
+	want(t, "running", s.running(), false)
+}
+
 func TestCourierAloneFindsAnotherGateway(t *testing.T) {
 	other := row(4, gateway, 1, 9)
 	other.tags = []byte{tag(9)}

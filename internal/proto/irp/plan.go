@@ -36,31 +36,26 @@ type way struct {
 	arcs     [maxSegment]int
 }
 
-// newPlanner prepares the segments of a route from a head's view of its cluster.
-func newPlanner(cfg *params, v *view, rt *route) *planner {
+// newPlanner prepares the segments of a route from a head's view of its cluster, and the offers of the next ICHA.
+func newPlanner(cfg *params, v *view, target, next ID, offers []offer) *planner {
 	p := &planner{params: cfg, view: v}
-	if _, inCluster := v.index[rt.target]; inCluster || cfg.shortcuts {
-		p.exits = append(p.exits, exit{offer: offer{rg: rt.target}})
+	if _, inCluster := v.index[target]; inCluster || cfg.shortcuts {
+		p.exits = append(p.exits, exit{offer: offer{rg: target}})
 	}
-	for _, o := range rt.dest.offers {
-		if o.rg == rt.target {
+	for _, o := range offers {
+		if o.rg == target {
 			p.exits = append(p.exits, exit{offer: offer{suggested: o.suggested, rg: o.rg}})
 		} else {
-			p.exits = append(p.exits, exit{o, rt.dest.head})
+			p.exits = append(p.exits, exit{o, next})
 		}
 	}
-	p.connect(rt.orders)
+	p.connect()
 	p.first = p.solve(true)
 	return p
 }
 
 // connect lists the links that a segment may use.
-func (p *planner) connect(current []issued) {
-	var active [][2]ID
-	uses(current, func(from, to ID) bool {
-		active = append(active, [2]ID{from, to})
-		return false
-	})
+func (p *planner) connect() {
 	for from := range p.nodes {
 		n := &p.nodes[from]
 		for _, a := range n.links {
@@ -72,11 +67,7 @@ func (p *planner) connect(current []issued) {
 				}
 				to = len(p.nodes) + e
 			}
-			rank := a.cost + a.doubt()
-			if p.steadyPaths && rank > 1 && slices.Contains(active, [2]ID{n.id, a.id}) {
-				rank--
-			}
-			p.arcs = append(p.arcs, arc{from: from, to: to, cost: a.cost, rank: rank})
+			p.arcs = append(p.arcs, arc{from: from, to: to, cost: a.cost, rank: a.cost + a.doubt()})
 		}
 	}
 }
@@ -87,28 +78,12 @@ func (p *planner) mayCross(from ID, e exit) bool {
 	return p.shortcuts || from == e.suggested || !suggestedHere
 }
 
-// uses reports whether some link of an active segment matches.
-func uses(orders []issued, match func(from, to ID) bool) bool {
-	for _, o := range orders {
-		for i := range o.segments {
-			at := o.rg
-			for _, next := range o.segments[i].path() {
-				if match(at, next) {
-					return true
-				}
-				at = next
-			}
-		}
-	}
-	return false
-}
-
 // toll is what speaks against a node as a relay: heads are the last resort (3.5.5), and gateways the one before.
 func (p *planner) toll(node int) cost {
-	switch p.nodes[node].role {
-	case head:
+	switch n := &p.nodes[node]; {
+	case n.role == head:
 		return costOf(p.headCost)
-	case gateway:
+	case n.joinsHeads():
 		return costOf(p.gatewayCost)
 	default:
 		return 0
@@ -116,8 +91,9 @@ func (p *planner) toll(node int) cost {
 }
 
 // solve returns each node's best way to an exit over the links not taken (definition 6).
+// Only as a last resort does it pass the head, or a gateway that has a toll.
 // Each round adds one link, which keeps a segment within maxSegment.
-func (p *planner) solve(overHead bool) []way {
+func (p *planner) solve(lastResort bool) []way {
 	ways := make([]way, len(p.nodes)+len(p.exits))
 	for i, e := range p.exits {
 		at, inside := p.locate(e.rg, e.suggested)
@@ -141,10 +117,12 @@ func (p *planner) solve(overHead bool) []way {
 				continue
 			}
 			rank, throughHead := rest.rank+a.rank, a.to == 0 && rest.length > 0
+			var toll cost
 			if rest.length > 0 {
-				rank += p.toll(a.to)
+				toll = p.toll(a.to)
 			}
-			if (overHead || !throughHead) && (!ways[a.from].ok || rank < ways[a.from].rank) {
+			rank += toll
+			if (lastResort || !throughHead && toll == 0) && (!ways[a.from].ok || rank < ways[a.from].rank) {
 				ways[a.from] = rest.behind(p.nodes[a.from].id, i, a.cost, rank, throughHead)
 				changed = true
 			}
@@ -169,7 +147,7 @@ func (w way) behind(from ID, arc int, link, rank cost, throughHead bool) way {
 }
 
 // disjoint collects link-disjoint ways, best first, as long as choose picks one (definition 6).
-// Only the first may lead through the head.
+// Only the first may be a last resort.
 func (p *planner) disjoint(choose func(ways []way, first bool) *way) (chosen []way) {
 	ways := p.first
 	for {
@@ -178,7 +156,7 @@ func (p *planner) disjoint(choose func(ways []way, first bool) *way) (chosen []w
 			break
 		}
 		chosen = append(chosen, *w)
-		if len(chosen) >= p.paths {
+		if len(chosen) >= p.paths || !p.localRepair {
 			break
 		}
 		p.take(w)
@@ -227,7 +205,7 @@ func (p *planner) fromCluster(source replyPath) (chosen []way, offers []offer) {
 		best, least := -1, cost(0)
 		for at, b := range borders {
 			w := &ways[at]
-			if b.suggested == 0 || !w.ok || at == 0 && w.length > 0 && !first {
+			if b.suggested == 0 || !w.ok || !first && w.length > 0 && (at == 0 || p.toll(at) > 0) {
 				continue
 			}
 			rank := b.far + w.rank
@@ -257,7 +235,7 @@ func (p *planner) fromCluster(source replyPath) (chosen []way, offers []offer) {
 // spare returns the entry that stays in reach for as long as the two clusters are adjacent:
 // the head if it shares a gateway with the source ICHA, or else the nearest other node. It is -1 if there is none to add.
 func (p *planner) spare(borders []border, offers []offer) int {
-	if !p.spareEntry || len(offers) == 0 {
+	if !p.spareEntry || !p.localRepair || len(offers) == 0 {
 		return -1
 	}
 	best := -1

@@ -27,7 +27,7 @@ func (a *agent) onRREP(from ID, m *rrep) {
 	case a.circular(m):
 		rt.dest = destination{}
 	case len(m.offers) == 0:
-		a.search(rt) // its segments go on working meanwhile
+		a.replaceDestination(rt)
 	default:
 		rt.dest.update(m, a.now())
 	}
@@ -53,7 +53,7 @@ func (a *agent) onAnswer(from ID, m *rrep) {
 		return
 	}
 	rt := a.route(m.target)
-	adopt := !a.circular(m) && rt.dest.replacedBy(m, a.now())
+	adopt := !a.circular(m) && rt.dest.replacedBy(m, a.now()) && !a.farDearer(rt, m)
 	if adopt {
 		rt.dest = destination{replyPath: replyPath{head: m.from, first: from}, adopted: a.now()}
 		rt.dest.update(m, a.now())
@@ -66,6 +66,18 @@ func (a *agent) onAnswer(from ID, m *rrep) {
 		rt.addSource(f.source, a.now()).owe(m.answers)
 	}
 	a.openRoute(rt)
+}
+
+// farDearer reports whether an answer would replace a way that works by one that costs a weak link more.
+// The cost in the answer does not show that: it is that of the reply path.
+func (a *agent) farDearer(rt *route, m *rrep) bool {
+	if !a.rediscovery || !a.survey.ready || rt.dest.head == 0 || rt.dest.head == m.from {
+		return false
+	}
+	v := a.survey.view()
+	present, works := newPlanner(a.params, v, rt.target, rt.dest.head, rt.dest.offers).ownCost()
+	offered, ok := newPlanner(a.params, v, rt.target, m.from, m.offers).ownCost()
+	return works && ok && offered > present+costOf(a.weakCost) && !rt.dest.doubted
 }
 
 // onRenew keeps a route for the source ICHA that sends it, also one that this head has forgotten.

@@ -29,7 +29,7 @@ const unreported = -1
 
 // onReqIER answers with the NTable (3.4.2). A gateway discards the request unless it is called for.
 func (r *reporter) onReqIER(from ID, m *reqIER) {
-	if r.cluster.role == gateway && !m.gateways {
+	if r.cluster.role == gateway && len(r.cluster.heads) > 1 && !m.gateways {
 		return
 	}
 	p := r.patrons.Get(from)
@@ -80,6 +80,19 @@ func (r *reporter) reportChanges(again bool) {
 		default:
 			r.report(p)
 		}
+	}
+}
+
+// watchLink reports a link at once when a packet first finds it weak. The next ReqIER may be seconds away.
+func (r *reporter) watchLink(id ID) {
+	n := r.cluster.find(id)
+	if n == nil || !r.rediscovery || n.weakened == r.weak(id) {
+		return
+	}
+	n.weakened = !n.weakened
+	if n.weakened {
+		r.greeter.measureLinks()
+		r.reportChanges(true)
 	}
 }
 

@@ -19,29 +19,13 @@ type requests struct {
 
 // flood is what a node remembers of a RREQ.
 type flood struct {
-	// A head keeps the best copy.
+	// A head keeps the way back of the first copy.
 	source   replyPath
-	copies   proto.Copies
 	answered bool
 	// A gateway relays once as the first and once as the second of a pair.
 	asFirst, asSecond bool
 	// reached lists the heads that have sent a copy, or are next to a gateway that has.
 	reached []ID
-}
-
-// maxRelays bounds how often a head relays ever cheaper copies of one RREQ.
-const maxRelays = 2
-
-// worthRelaying is what a later copy must save for that.
-var worthRelaying = proto.Saving{Margin: float64(2 * hop)}
-
-// answers reports whether this head replies to a RREQ. Each reply has a chain of clusters surveyed.
-func (q *requests) answers(m *rreq) bool {
-	n := q.cluster.find(m.target)
-	if n == nil || !q.oneAnswer || m.number > 0 || q.cluster.spread() == 0 {
-		return q.cluster.inCluster(m.target)
-	}
-	return len(n.heads) > 0 && n.heads[0] == q.self
 }
 
 // launch floods a RREQ from this head, after so many that went unanswered.
@@ -77,7 +61,7 @@ func (q *requests) onRREQ(from ID, m *rreq) {
 	}
 	switch q.cluster.role {
 	case head:
-		if m.origin != q.self && m.source != q.self {
+		if f.source.head == 0 && m.origin != q.self && m.source != q.self {
 			q.headRREQ(from, m, f)
 		}
 	case gateway:
@@ -87,28 +71,23 @@ func (q *requests) onRREQ(from ID, m *rreq) {
 
 // headRREQ notes the reply path, and answers if the Target is here or else relays.
 func (q *requests) headRREQ(from ID, m *rreq, f *flood) {
-	price := float64(m.cost)
-	if !f.copies.First() && (!q.cheaperRequests || !f.copies.Cheaper(price, proto.Saving{})) {
+	f.source = pathBack(m, q.stampNow())
+	if q.cluster.firmlyIn(m.target) {
+		q.reached(m, f.source)
 		return
 	}
-	wanted := f.copies.Cheaper(price, worthRelaying)
-	f.source = pathBack(m, q.stampNow())
-	f.copies.Note(price)
-	if q.answers(m) {
+	// The answer over a weak link would be the first to arrive, so it waits until two tries have found no other.
+	if q.cluster.inCluster(m.target) && (!q.rediscovery || m.number >= thorough-1) {
 		q.reached(m, f.source)
-		if link, _ := q.link(m.target); m.target == q.self || link <= costOf(q.weakCost) {
-			return
-		}
 	}
 	if m.clusters >= proto.MaxHops {
 		q.host.Count(proto.OverHops)
-	} else if wanted && f.copies.Relayed() < maxRelays {
-		f.copies.Relay()
-		m.clusters++
-		m.source = q.self
-		m.via = nil
-		q.relayRREQ(from, m)
+		return
 	}
+	m.clusters++
+	m.source = q.self
+	m.via = nil
+	q.relayRREQ(from, m)
 }
 
 // pathBack reverses the way that a RREQ came from the last head.

@@ -17,6 +17,7 @@ type route struct {
 	onward    bool          // some segment leads into the destination ICHA's cluster
 	short     bool          // somebody has no segment, or one through the head
 	opened    time.Duration // when a RREQ last found the route, or a Shooter waited for it
+	broken    bool          // without local_repair: it waits for the answer to a RREQ
 	stale     bool          // the segments must be chosen anew
 	wanted    bool          // if there are none, search
 	reorder   bool          // send every order again
@@ -51,6 +52,7 @@ type destination struct {
 	cost           cost // from here, by way of that head
 	number         serialNumber
 	adopted, heard time.Duration
+	doubted        bool // it has given the route up, or left a renewal unanswered for a whole refresh
 	renewing       bool // a renewal has had no answer
 }
 
@@ -109,7 +111,7 @@ func (d *destination) update(m *rrep, now time.Duration) {
 	d.cost = m.cost
 	d.number = m.number
 	d.heard = now
-	d.renewing = false
+	d.renewing, d.doubted = false, false
 }
 
 // replacedBy reports whether the answer to a RREQ takes the place of this destination ICHA's.

@@ -94,7 +94,9 @@ func TestOrderSeesAPacketComeRound(t *testing.T) {
 	want(t, "first pass", o.loops(&p, 0), false)
 	want(t, "bounced", o.loops(&p, ms), false)
 	want(t, "another packet", o.loops(&other, 2*ms), false)
-	p.Hops = 5
+	p.Hops = 3
+	want(t, "its copy, over a spare segment", o.loops(&p, 2*ms), false)
+	p.Hops = 4
 	want(t, "second pass", o.loops(&p, 3*ms), true)
 }
 
@@ -120,7 +122,7 @@ func plannerFor(links ...[3]int) *planner {
 		reported, _ := s.reports.Use(id)
 		reported.neighbors = table
 	}
-	return newPlanner(c.params, s.view(), &route{target: 99})
+	return newPlanner(c.params, s.view(), 99, 0, nil)
 }
 
 func TestDefinition6Segments(t *testing.T) {
@@ -147,6 +149,14 @@ func TestDefinition6Segments(t *testing.T) {
 		}
 		want(t, c.name, fmt.Sprint(got), c.want)
 	}
+}
+
+func TestOnlyANodeOfTwoClustersPaysTheGatewayToll(t *testing.T) {
+	p := plannerFor()
+	p.gatewayCost = 16
+	p.nodes[1].adjacent, p.nodes[2].adjacent = row(2, gateway, 1, 20).adjacent, row(3, gateway, 1).adjacent
+	want(t, "toll of a gateway", p.toll(1), 16*hop)
+	want(t, "toll of half a pair", p.toll(2), 0)
 }
 
 func TestDefinition4SuggestedGateway(t *testing.T) {

@@ -32,6 +32,10 @@ func (s *station) within(d, since time.Duration) bool { return since != 0 && s.n
 // stampNow is the present as an instant that is never zero.
 func (s *station) stampNow() time.Duration { return max(s.now(), 1) }
 
+// sharing reports whether load is spread over the segments. Light traffic keeps to the best:
+// each further path in use is one more that can break under a packet.
+func (s *station) sharing() bool { return !s.standsBy() || s.host.Crowded() }
+
 // serialNumber orders a node's messages, so that one that was overtaken is ignored.
 type serialNumber uint16
 
@@ -61,6 +65,12 @@ const (
 func costOf(hops float64) cost { return cost(math.Round(hops * float64(hop))) }
 
 func (c cost) hops() float64 { return float64(c) / float64(hop) }
+
+// weak reports whether the link to a neighbour is usable, but so dear that any other way is worth looking for.
+func (s *station) weak(id ID) bool {
+	link, ok := s.link(id)
+	return ok && link > costOf(s.weakCost)
+}
 
 // link returns the present cost of the link to a neighbour, and false if it is not usable.
 func (s *station) link(id ID) (cost, bool) {

@@ -8,7 +8,7 @@ import (
 	"antrouted/internal/proto"
 )
 
-// surveyFresh is how long after a ReqIER a head takes its RepIERTable for the truth.
+// surveyFresh is how long after the answers to a ReqIER a head takes its RepIERTable for the truth.
 const surveyFresh = 250 * time.Millisecond
 
 // survey is a head's RepIERTable (3.4.2) and the state of its ReqIERs.
@@ -61,8 +61,14 @@ func (s *survey) poll(age time.Duration, urgent bool) {
 	s.gateways = s.gateways || s.gatewayRoutes
 	s.Broadcast(&reqIER{full: !s.ready, urgent: urgent, gateways: s.gateways})
 	s.polled = s.stampNow()
-	s.timer.Reset(s.surveyWait + s.cluster.spread())
+	s.timer.Reset(s.wait())
 }
+
+// wait is how long the answers to a ReqIER take.
+func (s *survey) wait() time.Duration { return s.surveyWait + s.cluster.spread() }
+
+// urge asks for the changes, unless the answers to such a request are still fresh.
+func (s *survey) urge() { s.poll(s.wait()+surveyFresh, true) }
 
 // pollGateways asks the gateways, which the paper keeps off routes, once members have given no path.
 func (s *survey) pollGateways() {
@@ -73,7 +79,7 @@ func (s *survey) pollGateways() {
 // silent lists the neighbours that should have answered and have not.
 func (s *survey) silent() (ids []ID) {
 	for _, n := range s.cluster.neighbors.ByID() {
-		if s.reports.Get(n.id) == nil && (n.role != gateway || s.gateways) {
+		if s.reports.Get(n.id) == nil && (!n.joinsHeads() || s.gateways) {
 			ids = append(ids, n.id)
 		}
 	}

@@ -27,7 +27,7 @@ func (s *survey) view() *view {
 		v.nodes[0].links = append(v.nodes[0].links, n)
 		v.index[n.id] = len(v.nodes)
 		links := s.linksOf(row)
-		if !lists(links, s.self) {
+		if _, listed := costTo(links, s.self); !listed {
 			links = append(links, adjacent{id: s.self, role: head, cost: n.cost, late: n.late})
 		}
 		v.nodes = append(v.nodes, viewNode{adjacent: n, links: links})
@@ -71,21 +71,44 @@ func (a *adjacent) doubt() cost {
 // lateCost outweighs the detour that a repair would take.
 const lateCost = 3 * hop
 
-// intact reports whether every link of a route's segments is still there, as far as this head knows.
-func (s *survey) intact(orders []issued) bool {
-	return len(orders) > 0 && !uses(orders, func(from, to ID) bool {
-		if from == s.self {
-			return s.cluster.find(to) == nil
+// intact reports whether every link of a route's segments is still there and costs at most limit, as far as this head knows.
+func (s *survey) intact(orders []issued, limit cost) bool {
+	for _, o := range orders {
+		for i := range o.segments {
+			at := o.rg
+			for _, next := range o.segments[i].path() {
+				if link, ok := s.linkBetween(at, next); !ok || link > limit {
+					return false
+				}
+				at = next
+			}
 		}
-		n := s.cluster.find(from)
-		return n == nil || to != s.self && !lists(s.linksOf(n), to)
-	})
+	}
+	return len(orders) > 0
 }
 
-// lists reports whether a neighbour table, sorted by id, has a node.
-func lists(table []adjacent, id ID) bool {
-	_, ok := slices.BinarySearchFunc(table, id, func(a adjacent, id ID) int { return cmp.Compare(a.id, id) })
-	return ok
+// linkBetween returns the cost of a link that starts in the cluster, and whether there is one.
+func (s *survey) linkBetween(from, to ID) (cost, bool) {
+	if from == s.self {
+		from, to = to, from
+	}
+	n := s.cluster.find(from)
+	switch {
+	case n == nil:
+		return 0, false
+	case to == s.self:
+		return n.cost, true
+	}
+	return costTo(s.linksOf(n), to)
+}
+
+// costTo looks a node up in a neighbour table that is sorted by id.
+func costTo(table []adjacent, id ID) (cost, bool) {
+	i, ok := slices.BinarySearchFunc(table, id, func(a adjacent, id ID) int { return cmp.Compare(a.id, id) })
+	if !ok {
+		return 0, false
+	}
+	return table[i].cost, true
 }
 
 // border returns the Destination Suggestion Route Gateway of a node (3.4.3, definition 4): its
