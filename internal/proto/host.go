@@ -88,6 +88,8 @@ type Neighbor struct {
 	Quality float64
 	// Cost is the price of the link in perfect hops: 1 for a perfect radio link, at most 64.
 	Cost float64
+	// Rate is what the link carries when it has the air to itself, in bits a second, and zero until measured.
+	Rate float64
 	// RTT is the smoothed time until an acknowledgement, zero until measured.
 	RTT time.Duration
 	// Backlog is the number of messages queued for it or unacknowledged. Queued is that of the packets not yet sent.

@@ -83,7 +83,7 @@ func (l *Link) State() State {
 
 // Neighbor describes the link to a protocol.
 func (l *Link) Neighbor() proto.Neighbor {
-	return proto.Neighbor{ID: l.ID, TwoWay: l.state == TwoWay, Quality: l.quality, Cost: l.Cost(), RTT: l.rtt.Mean,
+	return proto.Neighbor{ID: l.ID, TwoWay: l.state == TwoWay, Quality: l.quality, Cost: l.Cost(), Rate: l.Rate(), RTT: l.rtt.Mean,
 		Backlog: l.out.backlog(), Queued: l.Queued(), Heard: l.heard, Overdue: l.watch.timeouts > 0}
 }
 
