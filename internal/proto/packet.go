@@ -22,6 +22,9 @@ type Packet struct {
 	Arrived time.Duration
 	// Queued is how long an acknowledged packet waited here, beyond the wait that a busy link's queue allows any flow.
 	Queued time.Duration
+	// Trip is the time from its first transmission to its acknowledgement, less that for which the neighbour held that.
+	// Unlike the time that Protocol.Acknowledged is given, it includes all that happens in the radio, also under load.
+	Trip time.Duration
 	// Rounds counts how often it was Bounced or Released here. The node bounds it.
 	Rounds int
 	// Place is zero for a packet that is in no block.

@@ -96,7 +96,7 @@ func (w *watch) acknowledge(a ack, o *outcome) {
 		o.bytes += f.size
 		w.measure(f, a, o)
 		l.confirm(f.size)
-		l.table.upper.Acknowledged(l, f.Parcel, Receipt{Sent: f.first, Took: w.took(f, a.held), Note: a.note})
+		l.table.upper.Acknowledged(l, f.Parcel, Receipt{Sent: f.first, Took: w.took(f, a.held), Trip: max(l.now()-f.first-a.held, 0), Note: a.note})
 		if f.number == a.number {
 			o.newest[f.class.Index()] = max(o.newest[f.class.Index()], f.frame)
 		}

@@ -45,6 +45,8 @@ type Upper interface {
 type Receipt struct {
 	// Sent is the instant of the first transmission. Took is the time since, less that for which the neighbour held its answer.
 	Sent, Took time.Duration
+	// Trip is Took with the time behind this node's own frames left in. It is zero if Bare.
+	Trip time.Duration
 	// Note is what the neighbour gave to Acknowledge. It points into the frame being received.
 	Note []byte
 	// Bare says that the message is only known to have arrived: the note is lost, and Took is a guess.

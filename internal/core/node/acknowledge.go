@@ -85,6 +85,7 @@ func (n *Node) acknowledged(a *acknowledgement) {
 	if p := a.Packet; p != nil {
 		target := fib.TargetOf(&p.Packet)
 		p.Queued = max(a.Sent-p.Arrived-link.QueueTarget, 0)
+		p.Trip = a.Trip
 		n.protocol.Acknowledged(p, a.by, note.Rest(), a.Took)
 		if !p.Returned && !a.Bare {
 			n.routes.Confirm(target, a.by, a.Sent, age)
