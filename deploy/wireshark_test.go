@@ -137,6 +137,28 @@ func TestTheDissectorNamesTheKindsThatTheRingMayNotSend(t *testing.T) {
 	}
 }
 
+// The bodies are written by hand from docs/ara.md and hpraam.md.
+func TestTheDissectorNamesWhatProtocolsSendOnlyUnderLoad(t *testing.T) {
+	testenv.Need(t, "tshark")
+	t.Parallel()
+	var frames [][]byte
+	for i, text := range []string{
+		"04 0a000001 0a000002 0007 01 03",
+		"03 4001 00000009 00 40 0a000001 0a000002 0010 00 1234 80 00000005 01 02 7c80",
+	} {
+		body, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
+		if err != nil {
+			t.Fatal(err)
+		}
+		frame := wire.Begin(nil, wire.Header{To: wire.BroadcastMAC, From: scenario.MAC(0), Protocol: uint8(2 + i), Sender: 1})
+		frames = append(frames, wire.Finish(frame.Message(wire.Message{Kind: wire.KindControl, Body: body})))
+	}
+	got := dissect(t, frames, "_ws.col.Info antrouted.hpraam.arrived antrouted.unknown antrouted.malformed")
+	if got[0] != "renewing ant\t\t\t" || got[1] != "receipt\t7c80\t\t" {
+		t.Errorf("they are shown as %q", got)
+	}
+}
+
 // expected is tshark's line for a frame of the protocol at that place in the registry.
 func expected(raw []byte, place int) string {
 	frame, _ := wire.Parse(raw)

@@ -168,9 +168,9 @@ do
 	local ant = seq(id("source"), id("target"), u16("sequence"), u8("travelled"), u8("reach"))
 	protocols[2] = {
 		name = "ARA",
-		control = typed({ { "FANT", ant }, { "BANT", ant }, { "ROUTE_ERROR", id("destination") } }),
+		control = typed({ { "FANT", ant }, { "BANT", ant }, { "ROUTE_ERROR", id("destination") }, { "renewing ant", ant } }),
 		stamp = seq(hex("error_and_setbacks", 1), u8("round")),
-		feedback = u8("distance"),
+		feedback = seq(u8("distance"), optional(u8("lag"))),
 	}
 end
 
@@ -179,13 +179,22 @@ do
 	local head = seq(hex("flags_and_modules", 2), u32("ant_id"))
 	local ant = seq(head, u8("hop_count"), u8("max_hop_count"), id("source"), id("destination"), u16("length"), ids("stack"))
 	local receipt = seq(ant, u16("session"), u8("attempt"), u32("next"))
+	local arrived = declare("arrived", ProtoField.bytes)
+	--- The tail field of type 1, with a bit for each module from next on.
+	---@type Layout
+	local function arrivals(c, tree)
+		if c.at + 2 < c.stop and c.tvb(c.at, 1):uint() == 1 then
+			take(c, 1)
+			tree:add(arrived, take(c, take(c, 1):uint()))
+		end
+	end
 	protocols[3] = {
 		name = "HPRAAM",
 		control = typed({
 			{ "reactive ant", seq(ant, u8("repeats")) },
 			{ "proactive ant", seq(ant, u8("broadcasts_left")) },
-			{ "receipt", receipt },
-			{ "stray ant", seq(receipt, u16("flood")) },
+			{ "receipt", seq(receipt, arrivals) },
+			{ "stray ant", seq(receipt, u16("flood"), arrivals) },
 		}),
 		stamp = seq(head, u16("session"), u8("attempt"), u16("timer_ms")),
 		feedback = seq(),

@@ -6,8 +6,10 @@ var ideas = []idea{
 	// SMART: smart packets steer round a congested region.
 
 	// ARA: pheromone settles on the better of unequal paths, and moves when that changes.
+	{"ara", "ara-unequal", "pheromone", []goal{less("delay_ms_median"), less("airtime_s_per_mb")}},
 
 	// HPRAAM: parallel paths add up.
+	{"hpraam", "hpraam-parallel", "parallel_paths", []goal{more("goodput_bps")}},
 
 	// CLAR: relays with weak batteries are spared, and those that drop packets are avoided.
 	{"clar", "clar-unequal", "fit_relays", []goal{more("delivered"), more("first_flat_s")}},

@@ -21,6 +21,8 @@ import (
 var Builtins = []string{"smart-1", "smart-2", "smart-3", "ara", "clar", "irp", "line", "grid", "diamond",
 	"loaded-line", "loaded-crowd", "loaded-moving", "loaded-fading",
 	"irp-dense",
+	"ara-unequal",
+	"hpraam-parallel",
 	"clar-unequal",
 }
 

@@ -2,6 +2,7 @@ package ara
 
 import (
 	"math"
+	"slices"
 	"testing"
 	"time"
 
@@ -94,6 +95,38 @@ func TestSection32ALoopGivesDuplicateErrorAndDeactivatesItsLink(t *testing.T) {
 	if pheromone(m, "c", "d", "a") != 0 {
 		t.Error("the link that closed the loop is still active")
 	}
+	if !slices.Contains(duplicateErrors(m), "ac") {
+		t.Errorf("DUPLICATE_ERROR crossed %v, want it to go from a to c", duplicateErrors(m))
+	}
+}
+
+// duplicateErrors lists the links that packets have crossed with that flag.
+func duplicateErrors(m *prototest.Mesh) (links []string) {
+	for _, c := range m.Stamped() {
+		if c.Packet.Stamp[0]&flagDuplicateError != 0 {
+			links = append(links, c.From+c.To)
+		}
+	}
+	return links
+}
+
+func TestSection33ARouteErrorTurnsAwayNeighboursThatSentNothing(t *testing.T) {
+	m := prototest.New(t, Spec, "s-b-d x-b x-y-z-d", prototest.Set("narrow_bant=off"))
+	m.Send("s", "d", 1).WantAll()
+	m.Run(100 * ms)
+	if pheromone(m, "x", "d", "b") == 0 {
+		t.Fatal("x has no trail over b")
+	}
+	setTrails(m, "b", "d", nil)
+	m.Lose(func(c prototest.Message) bool { return len(c.Body) > 0 && c.Body[0] == typeFANT })
+	m.Flow("s", "d", 1, 0, 64)
+	m.Run(50 * ms)
+	if f := m.Send("x", "d", 1).WantAll(); f.Via("b") > 0 || m.Count("route_errors") != 1 {
+		t.Errorf("took %v with %d route errors", f.Paths(), m.Count("route_errors"))
+	}
+	if links := duplicateErrors(m); len(links) > 0 {
+		t.Errorf("a dead end was reported as a loop on %v", links)
+	}
 }
 
 func TestLinkLevelRetransmissionIsNoLoop(t *testing.T) {
@@ -119,7 +152,7 @@ func TestSection33FailureTakesTheAlternativeThenBacktracksThenDiscovers(t *testi
 	m.WantCount("route_errors", 0)
 
 	setTrails(m, "s", "d", map[string]float64{"a": 1e9, "e": 1})
-	m.Do("s", func(_ proto.Host, p proto.Protocol) { p.(*colony).trails.Find(m.ID("d"), m.ID("e")).Data = 9 })
+	m.Do("s", func(_ proto.Host, p proto.Protocol) { p.(*colony).trails.Find(m.ID("d"), m.ID("e")).Data.beyond = 9 })
 	m.Cut("x", "d")
 	if f := m.Send("s", "d", 1).WantAll(); f.Via("e") != 1 || len(m.Control(typeRouteError)) == 0 {
 		t.Errorf("backtracking: took %v with %d route errors", f.Paths(), len(m.Control(typeRouteError)))
@@ -150,8 +183,14 @@ func TestShortTrailsKeepsPacketsOnShortestPaths(t *testing.T) {
 		return prototest.New(t, Spec, "s-a-d s-b-c-d", opts...).Send("s", "d", 100).WantAll().Via("b")
 	}
 	// The first packet may leave before the better ant is back.
-	if with, without := detours(), detours(prototest.Set("short_trails=off", "delta_phi=0")); with > 1 || without < 10 {
+	if with, without := detours(), detours(prototest.Set("short_trails=off", "delta_phi=0", "longer_share=1")); with > 1 || without < 10 {
 		t.Errorf("%d detours with the switch, %d without", with, without)
+	}
+}
+
+func TestWithoutShortTrailsLongerShareStillSparesMostDetours(t *testing.T) {
+	if f := prototest.New(t, Spec, "s-a-d s-b-c-d", prototest.Set("short_trails=off", "delta_phi=0")).Send("s", "d", 100).WantAll(); f.Via("b") > 4 {
+		t.Errorf("took %v", f.Paths())
 	}
 }
 

@@ -1,6 +1,8 @@
 package ara
 
 import (
+	"time"
+
 	"antrouted/internal/base/wire"
 	"antrouted/internal/proto"
 )
@@ -22,7 +24,7 @@ func (a *colony) Discover(dest proto.ID, attempt int) {
 func (a *colony) Receive(from proto.ID, message []byte) error {
 	r := wire.NewReader(message)
 	switch kind := r.U8(); kind {
-	case typeFANT, typeBANT:
+	case typeFANT, typeBANT, typeRenewal:
 		if m := readAnt(kind, &r); r.Err() == nil && m.source != a.host.ID() {
 			a.visit(m, from)
 		}
@@ -46,10 +48,12 @@ func (a *colony) visit(m ant, from proto.ID) {
 		a.distrustOldTrails(m.source)
 	}
 	t := a.lay(m.source, from)
-	t.Data = m.travelled
+	if !a.inUse(t) || m.travelled < t.Data.beyond {
+		t.Data.beyond = m.travelled
+	}
 	m.travelled = a.length(t)
 	nearest := m.travelled
-	if a.longerShare < 1 { // at 1 the other trails do not matter, and every copy of a flood comes by here
+	if !a.shortTrails { // which needs the longer trails as spares, and keeps packets off them
 		nearest = a.nearest(m.source)
 	}
 	t.Pheromone = max(t.Pheromone, initial(m.travelled, nearest, a.longerShare), 2*a.floor)
@@ -62,12 +66,13 @@ func (a *colony) visit(m ant, from proto.ID) {
 	}
 	a.judgeSleep()
 	switch {
-	case m.target == a.host.ID():
+	case m.target == a.host.ID() && m.kind != typeRenewal:
 		if m.kind == typeFANT {
 			a.answer(m)
 		}
 	case a.asleep() || m.travelled >= farthest:
 	case m.kind == typeBANT && m.reach < farthest && m.travelled+a.nearest(m.target) > m.reach:
+	case m.kind == typeRenewal && m.travelled+1 > m.reach:
 	default:
 		a.host.Relay(m.source, from, m.encode())
 	}
@@ -77,9 +82,17 @@ func (a *colony) visit(m ant, from proto.ID) {
 // their neighbours may have moved on.
 func (a *colony) distrustOldTrails(dest proto.ID) {
 	a.trails.Filter(dest, func(t *trail) bool {
-		t.Data = min(t.Data+2, farthest)
+		if !a.inUse(t) {
+			t.Data.beyond = min(t.Data.beyond+2, farthest)
+		}
 		return true
 	})
+}
+
+// inUse reports whether acknowledgements keep a trail's length current. An ant may have come the long way, and knows no better.
+func (a *colony) inUse(t *trail) bool {
+	const lately = 500 * time.Millisecond
+	return t.Data.acknowledged > 0 && a.now()-t.Data.acknowledged < lately
 }
 
 // answer destroys a forward ant at its destination and sends the backward ant.
@@ -89,6 +102,7 @@ func (a *colony) answer(fant ant) {
 		bant.reach = fant.travelled + bantSlack
 	}
 	a.host.Relay(fant.source, fant.source, bant.encode())
+	a.harvest = harvest{since: a.now()}
 	// With narrow_bant, a request for the full flood means that an attempt has failed, as floods often do where a lossy link is the only way.
 	if a.guidedBANT && a.narrowBANT && fant.reach != 0 {
 		a.guide(ant{kind: typeBANT, source: bant.source, target: bant.target, seq: a.ants.Next()}, bant.source)

@@ -17,6 +17,7 @@ func (a *colony) Route(p *proto.Packet) {
 	s := readStamp(p)
 	if p.Dest == a.host.ID() {
 		a.strengthenReverse(p)
+		a.renew(p)
 		a.host.Deliver(p)
 		return
 	}
@@ -54,8 +55,7 @@ func (a *colony) relay(p *proto.Packet, s stamp, journey *proto.Journey) {
 	a.hops = a.choices(p.Dest, journey, a.hops[:0])
 	next := a.host.Pick(p, a.hops)
 	if next != 0 && !lost {
-		t := a.lay(p.Dest, next)
-		t.Pheromone = strengthen(t.Pheromone, a.deposit, a.ceiling)
+		a.tread(p.Dest, a.lay(p.Dest, next))
 		journey.Try(next)
 		p.Returned = false
 		s.write(p)
@@ -68,7 +68,7 @@ func (a *colony) relay(p *proto.Packet, s stamp, journey *proto.Journey) {
 		return
 	}
 	a.host.Count("route_errors")
-	allowed := a.errors.Take(a.host.Clock().Now(), routeErrorRate)
+	allowed := a.errors.Take(a.now(), routeErrorRate)
 	if allowed {
 		a.host.Broadcast(encodeRouteError(p.Dest))
 	}
@@ -89,22 +89,26 @@ func (a *colony) strengthenReverse(p *proto.Packet) {
 	}
 	t := a.lay(p.Origin, p.From)
 	if t.Pheromone == 0 {
-		t.Data = distance(max(p.Hops, 1) - 1)
+		t.Data.beyond = distance(max(p.Hops, 1) - 1)
 		a.host.Found(p.Origin)
 	}
-	t.Pheromone = max(strengthen(t.Pheromone, a.deposit, a.ceiling), 2*a.floor)
+	a.tread(p.Origin, t)
 }
 
-// Feedback tells the previous node how far the destination is from here, which short_trails needs as paths change.
+// Feedback tells the previous node how far the destination is from here, and what lag that way has.
 func (a *colony) Feedback(dest proto.ID, into []byte) []byte {
-	if !a.shortTrails {
+	if !a.shortTrails && !a.timedTrails {
 		return into
 	}
-	return append(into, a.nearest(dest).byte())
+	return appendLag(append(into, a.nearest(dest).byte()), a.onwardLag(dest))
 }
 
 func (a *colony) Acknowledged(p *proto.Packet, by proto.ID, feedback []byte, _ time.Duration) {
-	if t := a.trails.Find(p.Dest, by); t != nil && len(feedback) > 0 {
-		t.Data = distance(feedback[0])
+	t := a.trails.Find(p.Dest, by)
+	if t == nil || len(feedback) == 0 {
+		return
 	}
+	a.noteLag(t, p, readLag(feedback[1:]))
+	t.Data.beyond = distance(feedback[0])
+	t.Data.acknowledged = a.now()
 }

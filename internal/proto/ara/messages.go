@@ -12,6 +12,7 @@ const (
 	typeFANT       = 1
 	typeBANT       = 2
 	typeRouteError = 3
+	typeRenewal    = 4
 )
 
 // ant is a forward or a backward ant. It lays the trail to its source while it looks for its target.
@@ -23,6 +24,7 @@ type ant struct {
 	travelled distance
 	// reach limits the flood. A BANT is relayed only where the path between the two ends
 	// is no longer. A FANT has zero if it asks for such a BANT, and farthest if not.
+	// A renewing ant lays no trail that is longer.
 	reach distance
 	tail  wire.Tail
 }

@@ -2,6 +2,7 @@ package ara
 
 import (
 	"math"
+	"time"
 
 	"antrouted/internal/proto"
 )
@@ -16,10 +17,18 @@ const (
 	shortSlack distance = 0.75
 )
 
-// beyond is what a trail keeps besides pheromone: the distance from its neighbour to the destination.
-type beyond = distance
+// way is what a trail keeps besides pheromone.
+type way struct {
+	// beyond is the distance from its neighbour to the destination.
+	beyond distance
+	// acknowledged is the instant at which the neighbour last took a packet along it, or zero.
+	acknowledged time.Duration
+	// excess is the smoothed lag of the first hop, which may be negative, and onward is the neighbour's lag.
+	// Both were last measured at the instant timed.
+	excess, onward, timed time.Duration
+}
 
-type trail = proto.Trail[beyond]
+type trail = proto.Trail[way]
 
 // initial is the pheromone that an ant lays after so many hops (section 3.1), where the shortest known path has nearest.
 func initial(hops, nearest distance, longerShare float64) float64 {
@@ -37,7 +46,17 @@ func (a *colony) lay(dest, via proto.ID) *trail {
 	if !a.evaporating.Armed() {
 		a.evaporating.Reset(a.period)
 	}
-	return a.trails.Lay(dest, via, a.host.Clock().Now())
+	return a.trails.Lay(dest, via, a.now())
+}
+
+// tread lets a data packet change the pheromone of a trail toward dest.
+func (a *colony) tread(dest proto.ID, t *trail) {
+	if lateness := a.lateness(dest, t); lateness > leastLateness {
+		t.Pheromone = evaporate(t.Pheromone, lateness)
+	} else {
+		t.Pheromone = strengthen(t.Pheromone, a.deposit, a.ceiling)
+	}
+	t.Pheromone = max(t.Pheromone, 2*a.floor)
 }
 
 func (a *colony) evaporateAll() {
@@ -68,7 +87,7 @@ func (a *colony) asleep() bool { return a.sleep && !a.awake }
 
 // length is the distance to the destination along a trail.
 func (a *colony) length(t *trail) distance {
-	return min(t.Data+distance(proto.LinkCost(a.host, t.Via)), farthest)
+	return min(t.Data.beyond+distance(proto.LinkCost(a.host, t.Via)), farthest)
 }
 
 // nearest is the length of the shortest trail to dest.
@@ -98,9 +117,11 @@ func (a *colony) choices(dest proto.ID, journey *proto.Journey, into []proto.Hop
 		switch {
 		case journey != nil && journey.Tried(t.Via):
 		case a.shortTrails && lengths[i] >= nearest+shortSlack:
+		case !a.pheromone:
+			into = append(into, proto.Hop{Via: t.Via, Weight: 1 / float64(max(lengths[i]-t.Data.beyond, 1))})
 		default:
-			// Link quality enters as section 2.3 suggests: a poor link's pheromone counts for less.
-			into = append(into, proto.Hop{Via: t.Via, Weight: t.Pheromone / float64(max(lengths[i]-t.Data, 1))})
+			// A poor link's pheromone counts for less.
+			into = append(into, proto.Hop{Via: t.Via, Weight: t.Pheromone / float64(max(lengths[i]-t.Data.beyond, 1))})
 		}
 	}
 	return into

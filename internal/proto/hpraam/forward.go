@@ -78,21 +78,22 @@ func (r *router) mayFlood(p purpose, gap time.Duration) bool {
 	return true
 }
 
-// samplePaths broadcasts the proactive forward ant of a session's given round (section II.E).
-func (r *router) samplePaths(dest proto.ID, round int) {
+// samplePaths broadcasts a proactive forward ant (section II.E).
+func (t *transfer) samplePaths() {
+	t.sampled = t.now()
 	longest := 0
-	for _, t := range r.trails.To(dest) {
-		longest = max(longest, int(t.Data.hops))
+	for _, trail := range t.trails.To(t.dest) {
+		longest = max(longest, int(trail.Data.hops))
 	}
 	if longest == 0 {
 		return
 	}
-	a := ant{errand: proactive, dest: dest, maxHops: uint8(min(longest+detour, r.cfg.maxHops)), broadcasts: uint8(r.cfg.broadcasts)}
-	if r.cfg.wideAnts && round%r.cfg.wideEvery == 0 {
-		a.broadcasts = a.maxHops
+	a := ant{errand: proactive, dest: t.dest, maxHops: uint8(min(longest+detour, t.cfg.maxHops)), broadcasts: uint8(t.cfg.broadcasts)}
+	t.host.Count("proactive_ants")
+	t.launch(&a)
+	if t.pooled() && t.pool.atSource {
+		t.sampleIdleLinks(a)
 	}
-	r.host.Count("proactive_ants")
-	r.launch(&a)
 }
 
 func (r *router) launch(a *ant) {
@@ -135,7 +136,7 @@ func (r *router) answer(a *ant, f *flood, cheaper bool) {
 }
 
 // passOn broadcasts a reactive ant. A proactive one follows pheromone, unless it has a broadcast
-// left and either finds none, draws the lot to explore, or has broadcasts for all of its way.
+// left and either finds none or draws the lot to explore.
 func (r *router) passOn(a *ant) {
 	from := a.source
 	if len(a.stack) > 0 {
@@ -145,7 +146,7 @@ func (r *router) passOn(a *ant) {
 	a.cost += r.load()
 	if a.errand == proactive {
 		r.hops = r.candidates(a.dest, r.hops[:0], func(via proto.ID) bool { return via == a.source || slices.Contains(a.stack, via) })
-		explores := a.broadcasts > 0 && (len(r.hops) == 0 || a.broadcasts > a.maxHops-a.hops || r.host.Rand().Float64() < r.cfg.explore)
+		explores := a.broadcasts > 0 && (len(r.hops) == 0 || r.host.Rand().Float64() < r.cfg.explore)
 		if !explores {
 			if len(r.hops) > 0 {
 				r.host.Unicast(r.draw(r.hops), r.encode(a))

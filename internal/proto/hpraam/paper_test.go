@@ -60,6 +60,22 @@ func TestBackwardAntsKeepARunningAverage(t *testing.T) {
 	}
 }
 
+func TestRelaysDrawInProportionToPheromone(t *testing.T) {
+	m := prototest.New(t, Spec, "s-a-d a-b-c-d", prototest.Paper(), prototest.Set("queue_cost=0"))
+	m.Send("a", "d", 1).WantAll()
+	if f := m.Flow("s", "d", 400, 10*ms, 64).Wait().WantAll(); f.Via("b") < 75 || f.Via("b") > 125 {
+		t.Errorf("the packets took %v, want a quarter where the pheromone is 1/3 beside 1", f.Paths())
+	}
+}
+
+func TestAcknowledgementsRenewThePheromone(t *testing.T) {
+	bothWays(t, func(t *testing.T, mode prototest.Option) {
+		m := prototest.New(t, Spec, "s-a-b-d", mode, prototest.Set("proactive_interval=1m", "trail_life=1s"))
+		m.Send("s", "d", 50).WantAll()
+		m.WantCount(proto.Discoveries, 1)
+	})
+}
+
 func TestForwardAntsStopAtTheHopLimit(t *testing.T) {
 	m := prototest.New(t, Spec, "a-b-c-d", prototest.Set("max_hops=2"))
 	m.Send("a", "c", 1).WantAll()

@@ -27,6 +27,9 @@ type queue struct {
 	full   bool    // it has turned a module away since the last acknowledgement
 	turn   float64 // rises by 1/quota with each module; the lowest goes next
 
+	// poolRoom is its room beyond leastRoom while the transfer is pooled.
+	poolRoom float64
+
 	// silences counts timeouts since the last backward ant over it.
 	silences int
 	// acked is the instant of the last acknowledgement over it, and ackedSent when that module was sent.
@@ -63,6 +66,7 @@ func (q *queue) measure(sent, now time.Duration, freed int, cfg *params) {
 		q.rtt.Add(rtt) // the first counts twice, which narrows the first timeout
 	}
 	q.rtt.Add(rtt)
+	q.fitPoolRoom(rtt, freed)
 	switch {
 	case !cfg.growWindow:
 		q.growth = 0
@@ -130,6 +134,10 @@ func (s *session) deal(p *proto.Packet) (q *queue, thrifty bool) {
 		return q, true
 	}
 	s.hops = s.candidates(s.hops[:0])
+	if s.pooled() {
+		return s.dealPooled(), false
+	}
+	s.hops = s.inParallel(s.hops)
 	threshold, near := s.bars(s.hops)
 	q, room := s.nextInTurn(near)
 	if q == nil && threshold < near {

@@ -104,6 +104,7 @@ func (r *router) queued(dest proto.ID, st stamp) (*session, *module) {
 func (r *router) sendEmpty(p *proto.Packet, st stamp) {
 	if s, m := r.queued(p.Dest, st); m != nil {
 		s.noteShed(m.queue)
+		s.pool.bytes -= len(m.packet.Payload) // its receipt will count them
 		r.host.Forward(p, m.queue.via)
 	} else {
 		r.host.Discard(p)

@@ -60,12 +60,16 @@ func (s *session) take(p *proto.Packet) {
 }
 
 // overloaded reports whether to refuse a packet: the buffer is full, or the paths work and it
-// would still wait a third of the deadline. A sender such as TCP slows down only when it loses one.
+// would still wait long. A sender such as TCP slows down only when it loses one.
 func (s *session) overloaded() bool {
 	if s.kept >= maxModules || s.waiting.Len() >= s.cfg.sendBuffer {
 		return true
 	}
-	return s.waiting.Len() >= minStanding && !s.silent(1) && s.now()-max(s.waiting.At(0).since, s.stalled) > s.cfg.deadline/3
+	wait := s.cfg.deadline / 3
+	if s.pooled() {
+		wait = min(wait, poolWait)
+	}
+	return s.waiting.Len() >= minStanding && !s.silent(1) && s.now()-max(s.waiting.At(0).since, s.stalled) > wait
 }
 
 // pump fills the queues: overdue modules first, since the destination holds others back for them.
@@ -130,6 +134,13 @@ func (s *session) finish(m *module) *proto.Packet {
 	return p
 }
 
+// retire takes a module that has arrived out of the session.
+func (s *session) retire(m *module) {
+	p := s.finish(m)
+	s.pool.bytes += len(p.Payload)
+	s.host.Discard(p)
+}
+
 func (s *session) slide() {
 	for s.window.Len() > 0 && s.window.At(0).packet == nil {
 		s.window.Pop()
@@ -148,6 +159,7 @@ func (s *session) onBackward(a *ant, from proto.ID) {
 	}
 	if a.acknowledges && a.session == s.number {
 		s.acknowledge(a, s.queue(from))
+		s.reviewPool()
 	}
 	s.pump()
 }
@@ -174,21 +186,21 @@ func (s *session) acknowledge(a *ant, over *queue) {
 		case a.attempt == 0 && m.attempts <= patientAttempt: // after that, 0 names more than one attempt
 			sent = m.first
 		}
-		s.host.Discard(s.finish(m))
+		s.retire(m)
 		freed++
 	}
 	// The destination may wait for an id that is not yet sent only if it is the very next.
 	if arrived := a.next - s.oldest; arrived <= uint32(s.window.Len()) {
 		for i := range int(arrived) {
 			if m := s.window.At(i); m.packet != nil {
-				s.host.Discard(s.finish(m))
+				s.retire(m)
 				freed++
 			}
 		}
 	}
 	for id := range a.arrivals {
 		if m := s.open(id); m != nil {
-			s.host.Discard(s.finish(m))
+			s.retire(m)
 			freed++
 		}
 	}

@@ -86,13 +86,8 @@ var harms = map[string]func(t *testing.T, setting prototest.Option) (harm float6
 		wantAllInOrder(t, m.Flow("s", "d", 400, 5*ms, 1200))
 		return float64(len(m.Control(byte(receipt))))
 	},
-	"wide_ants": func(t *testing.T, setting prototest.Option) float64 { // packets that miss a far, better path
-		m := prototest.New(t, Spec, prototest.Line(11)+" a-b-c-e", setting)
-		m.Send("1", "11", 5).WantAll()
-		m.Connect("1", "a")
-		m.Connect("e", "11")
-		return float64(150 - m.Send("1", "11", 150).WantAll().Via("b"))
-	},
+	"parallel_paths": lostBehindSlowLinks,
+	"pooling":        lostBehindSlowLinks,
 }
 
 // forgetter is a relay that loses every fifth receipt.
@@ -115,7 +110,7 @@ func TestEachSwitchHalvesAHarm(t *testing.T) {
 	var set param.Set
 	Spec.Configure(&set)
 	for _, p := range set.List() {
-		if !p.Switch {
+		if !p.Switch || p.Retired {
 			continue
 		}
 		t.Run(p.Name, func(t *testing.T) {

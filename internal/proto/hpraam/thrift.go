@@ -55,7 +55,7 @@ func (t *transfer) weigh() {
 }
 
 // saves reports whether the transfer should spare the air. A light one would save little, and notice a loss late.
-func (t *transfer) saves() bool { return t.now() < t.heavyUntil && t.thrifty() }
+func (t *transfer) saves() bool { return t.now() < t.heavyUntil && t.thrifty() && !t.pooled() }
 
 // pollInterval is the time between the modules of a queue that ask for a receipt at once.
 func (c *params) pollInterval() time.Duration { return c.deadline / 4 }
@@ -108,7 +108,7 @@ func (s *session) dealThriftily(p *proto.Packet) *queue {
 	}
 	q := s.queue(s.keepToPath(p, s.hops))
 	link, _ := s.host.Neighbor(q.via)
-	if q.silences > 0 || q.length >= patientWindow || link.Backlog >= spillBacklog {
+	if q.silences > 0 || q.length >= patientWindow || s.cfg.parallelPaths && link.Backlog >= spillBacklog {
 		return nil
 	}
 	return q

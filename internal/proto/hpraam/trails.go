@@ -49,6 +49,14 @@ func (r *router) candidates(dest proto.ID, into []proto.Hop, ruledOut func(via p
 
 func none(proto.ID) bool { return false }
 
+// inParallel returns the hops that a source may use at once: all, or without parallel_paths the best. It overwrites hops.
+func (r *router) inParallel(hops []proto.Hop) []proto.Hop {
+	if r.cfg.parallelPaths || len(hops) == 0 {
+		return hops
+	}
+	return append(hops[:0], proto.Heaviest(hops))
+}
+
 // bars returns the pheromone that a neighbour needs to carry modules at all (section IV.C),
 // and to carry them while better ones have room. The best neighbour passes both.
 func (r *router) bars(hops []proto.Hop) (threshold, near float64) {
@@ -69,6 +77,7 @@ func (r *router) Weights(dest proto.ID, into []proto.Hop) []proto.Hop {
 	} else {
 		hops = r.candidates(dest, room[:0], none)
 	}
+	hops = r.inParallel(hops)
 	_, near := r.bars(hops)
 	for _, hop := range hops {
 		if hop.Weight >= near {

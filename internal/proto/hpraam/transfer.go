@@ -24,13 +24,14 @@ type transfer struct {
 
 	rtt     time.Duration // that of the queue last measured
 	active  bool          // a packet has come since the last proactive ant
-	rounds  int           // proactive ants so far
-	sampled time.Duration // when the last of them left
+	sampled time.Duration // when that ant left
 	sampler *clock.Timer
 
 	// The transfer is heavy until heavyUntil, once its packets have emptied allowance.
 	allowance  clock.Bucket
 	heavyUntil time.Duration
+
+	pool pool
 }
 
 // originate takes a packet that starts here.
@@ -112,9 +113,7 @@ func (t *transfer) maintain() {
 	}
 	t.active = false
 	if !t.saves() || t.now()-t.sampled >= thriftyRounds*t.cfg.proactiveInterval {
-		t.rounds++
-		t.sampled = t.now()
-		t.samplePaths(t.dest, t.rounds)
+		t.samplePaths()
 	}
 	t.sampler.Reset(time.Duration(float64(t.cfg.proactiveInterval) * (0.9 + 0.2*t.host.Rand().Float64())))
 }
