@@ -97,7 +97,7 @@ func (a *colony) strengthenReverse(p *proto.Packet) {
 
 // Feedback tells the previous node how far the destination is from here, and what lag that way has.
 func (a *colony) Feedback(dest proto.ID, into []byte) []byte {
-	if !a.shortTrails && !a.timedTrails {
+	if !a.shortTrails && !a.timing() {
 		return into
 	}
 	return appendLag(append(into, a.nearest(dest).byte()), a.onwardLag(dest))

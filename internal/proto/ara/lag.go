@@ -12,7 +12,7 @@ import (
 // most loss, and a busy channel loses nothing, but both take time. So with timed_trails, quality is measured as lag.
 
 const (
-	// A hop has no lag while it takes at most grace times as long as the node's quickest.
+	// A hop has no lag while it takes at most grace times as long as a quick one of the node's.
 	grace = 1.3
 	// lagGain is the weight of one packet in the excess of a trail's first hop.
 	lagGain = 1.0 / 8
@@ -24,24 +24,32 @@ const (
 	sizeStep = 256
 )
 
-// stopwatch knows how quickly a hop from this node can be, for each size of packet.
+// stopwatch knows how long a quick hop from this node takes, for each size of packet.
 type stopwatch struct {
-	quickest [8]time.Duration
+	quick [8]float64 // in nanoseconds
 	// allowed is the time that the latest hop could have taken with no lag.
 	allowed time.Duration
 }
 
 // excess returns how much longer than allowed a hop took. It is negative for a quick one.
 func (s *stopwatch) excess(size int, took time.Duration) time.Duration {
-	const drift = 256 // a record fades over about so many packets, since radios change their rate
-	quickest := &s.quickest[min(size/sizeStep, len(s.quickest)-1)]
-	*quickest += *quickest / drift
-	if *quickest == 0 || took < *quickest {
-		*quickest = took
+	// With these steps the figure settles where one hop in five is quicker. The very quickest would
+	// mislead: an acknowledgement that rides on another frame does not wait for its usual delay.
+	const down, up = 1 - 4.0/80, 1 + 1.0/80
+	quick := &s.quick[min(size/sizeStep, len(s.quick)-1)]
+	switch {
+	case *quick == 0:
+		*quick = float64(took)
+	case float64(took) < *quick:
+		*quick *= down
+	default:
+		*quick *= up
 	}
-	s.allowed = time.Duration(grace * float64(*quickest))
+	s.allowed = time.Duration(grace * *quick)
 	return took - s.allowed
 }
+
+func (c *config) timing() bool { return c.pheromone && c.timedTrails }
 
 // noteLag takes the time of a packet's hop along a trail, and the lag that the neighbour has from there on.
 func (a *colony) noteLag(t *trail, p *proto.Packet, onward time.Duration) {
@@ -60,7 +68,7 @@ func (a *colony) noteLag(t *trail, p *proto.Packet, onward time.Duration) {
 
 // lag is the time that packets lose on the whole way along a trail. It is zero where that is unknown.
 func (a *colony) lag(t *trail) time.Duration {
-	if !a.timedTrails || a.now()-t.Data.timed > lagMemory {
+	if !a.timing() || a.now()-t.Data.timed > lagMemory {
 		return 0
 	}
 	return max(t.Data.excess, 0) + t.Data.onward
