@@ -191,7 +191,7 @@ func TestPacketsArriveOnceAndInOrderOverLossyLinks(t *testing.T) {
 			t.Run(fmt.Sprint(topology, seed), func(t *testing.T) {
 				m := prototest.New(t, Spec, topology, prototest.Seed(seed))
 				m.EveryLink(func(l *radio.Link) { l.Loss = 0.3 })
-				wantAllInOrder(t, m.Flow("s", "d", 500, 20*ms, 512))
+				wantAllInOrder(t, m.Flow("s", "d", 1500, 20*ms, 512))
 				if m.Count("resends") == 0 || m.Count("duplicate_modules") == 0 {
 					t.Errorf("%d resends and %d duplicates: the loss did not reach the protocol", m.Count("resends"), m.Count("duplicate_modules"))
 				}
