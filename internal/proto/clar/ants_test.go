@@ -83,6 +83,9 @@ func TestEquations47And48ACheapLinkGetsMorePheromone(t *testing.T) {
 func TestEquations49And410ACostlyLinkLosesMorePheromone(t *testing.T) {
 	m := antMesh(t, diamond, nearAndFar, "deposit=10")
 	m.Send("a", "d", 4).WantAll()
+	if got := levels(t, m, "b"); max(got[red], got[blue]) > 1.5+4 {
+		t.Errorf("a link has %v, which is over max_pheromone", got)
+	}
 	for via, cost := range map[string]float64{"b": 0.5, "c": 2} {
 		before := levels(t, m, via)
 		m.Run(3 * time.Second)
@@ -105,5 +108,14 @@ func TestEquation43FreshPheromoneCountsMore(t *testing.T) {
 		if got := m.Send("a", "d", 1).Packets[0].Path; got != want {
 			t.Errorf("after %v the red ant took %s, want %s", wait, got, want)
 		}
+	}
+}
+
+func TestLossyLinkCostsAnAntMore(t *testing.T) {
+	m := prototest.New(t, Spec, "a-d", prototest.Retries(0))
+	m.Loss("a", "d", 0.1)
+	m.Send("a", "d", 200)
+	if got := prototest.Protocol[*node](m, "a").Routes()[0].Hops[0].Values["cost"]; got < 1.2 {
+		t.Errorf("the link costs %v", got)
 	}
 }

@@ -296,3 +296,29 @@ func TestClustersOfMovingNodesCostLittle(t *testing.T) {
 		t.Error(got)
 	}
 }
+
+func TestHeavierMemberCutsALongTermShort(t *testing.T) {
+	m := prototest.New(t, Spec, wheel, prototest.Set("max_interval=10m"))
+	m.Run(11 * time.Minute)
+	m.Battery("h", 0.05)
+	m.Do("h", func(_ proto.Host, p proto.Protocol) { p.(*node).weighing.askMonitor() })
+	m.Run(formed)
+	if cluster(m, "h").Role == "head" {
+		t.Error("h is still head")
+	}
+}
+
+func TestLargeClusterKeepsItsHeadAgainstASlightlyHeavierOne(t *testing.T) {
+	var topology string
+	for i := range plenty - 2 {
+		topology += fmt.Sprintf(" h-h%d k-k%d", i, i)
+	}
+	for setting, want := range map[string]string{"steady_heads=on": "h", "steady_heads=off": "k"} {
+		m := prototest.New(t, Spec, "h-x h-y h-z"+topology, prototest.Set(setting))
+		m.Battery("h", 0.85)
+		m.Run(formed)
+		m.Connect("h", "k")
+		m.RunUntil(formed, func() bool { return len(withRole(m, "head", []string{"h", "k"})) == 1 })
+		wantRole(t, m, "head", []string{"h", "k"}, want)
+	}
+}

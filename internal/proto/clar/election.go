@@ -96,11 +96,11 @@ func (e *election) elect() {
 	if bound(own) || e.seat.parent != 0 && e.now()+tick < e.seat.termEnd {
 		return
 	}
+	rivals := slices.DeleteFunc(slices.Clone(answers), bound)
 	if e.seat.isHead() && e.cfg.steadyHeads {
-		own.weight += e.cfg.margin
-		own.dominating = true
+		rivals = slices.DeleteFunc(rivals, func(m member) bool { return m.weight <= own.weight+e.cfg.margin })
 	}
-	if winner := chooseHead(append(slices.DeleteFunc(slices.Clone(answers), bound), own)); winner.id() != e.id {
+	if winner := chooseHead(append(rivals, own)); winner.id() != e.id {
 		e.host.Count("handovers")
 		e.Unicast(winner.path[0], &handover{giver: e.id, path: winner.path, members: answers})
 		return

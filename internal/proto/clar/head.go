@@ -65,7 +65,8 @@ func (l *leadership) lead(term uint16) {
 
 // checkRival cuts a long term short if a member would now win the election.
 func (l *leadership) checkRival(m *member) {
-	if m.dominating && !m.overshadowed && m.weight > l.membership.weighing.weight()+l.cfg.lead() {
+	own := l.membership.weighing
+	if (m.dominating || !own.dominating) && !m.overshadowed && m.weight > own.weight()+l.cfg.lead() {
 		l.candidacy.standWithin(l.cfg.contention)
 	}
 }

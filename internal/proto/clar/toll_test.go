@@ -2,7 +2,9 @@ package clar
 
 import (
 	"fmt"
+	"slices"
 	"testing"
+	"time"
 
 	core "antrouted/internal/core/node"
 	"antrouted/internal/proto"
@@ -41,7 +43,7 @@ func TestFlowLeavesARelayWhoseBatteryRunsDown(t *testing.T) {
 		t.Errorf("at first the packets took %v", flow.Paths())
 	}
 	m.Battery("x", 0.2)
-	if flow := m.Send("s", "d", 300).WantAll(); flow.Packets[299].Path != "s-a-p-q-b-d" {
+	if flow := m.Send("s", "d", 450).WantAll(); flow.Packets[449].Path != "s-a-p-q-b-d" {
 		t.Errorf("later the packets took %v", flow.Paths())
 	}
 }
@@ -54,6 +56,25 @@ func TestWeakRelayServesWhereThereIsNoOther(t *testing.T) {
 	m.Run(formed)
 	m.Send("a", "e", 100).WantAll()
 	m.WantCount("loops", 0)
+	for _, msg := range m.Control(typeDistance) {
+		if told, _ := messages.Decode(msg.Body); told.(*distance).spread == bypassSpread {
+			t.Errorf("%s asks for ways round it, though no neighbour is fitter", msg.From)
+		}
+	}
+}
+
+func TestAckTakesTheWayWithTheLeastToll(t *testing.T) {
+	for seed := range uint64(6) {
+		// With no cluster yet, every node relays the request.
+		m := prototest.New(t, Spec, "s-b-e-f-d s-c-e", prototest.Seed(seed))
+		m.Battery("b", 0.2)
+		m.Delay("f", "d", 10*time.Millisecond)
+		m.Run(100 * time.Millisecond)
+		m.Send("s", "d", 1).WantAll()
+		if got := senders(m.Control(typeRouteAck)); !slices.Contains(got, "c") || slices.Contains(got, "b") {
+			t.Errorf("seed %d: the ACK was sent by %v", seed, got)
+		}
+	}
 }
 
 func TestTollFollowsTheVerdictsButForgivesABrokenLink(t *testing.T) {
