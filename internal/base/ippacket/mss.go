@@ -2,11 +2,6 @@ package ippacket
 
 import "encoding/binary"
 
-const (
-	tcpChecksumAt, tcpFlagsAt = 16, 13
-	flagSYN                   = 0x02
-)
-
 // ClampMSS lowers the maximum segment size that a TCP SYN offers, so that the peer's packets fit in mtu.
 // It leaves any other packet as it is.
 func ClampMSS(packet []byte, mtu int) {

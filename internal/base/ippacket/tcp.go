@@ -1,6 +1,7 @@
 package ippacket
 
 import (
+	"bytes"
 	"encoding/binary"
 	"iter"
 
@@ -8,9 +9,10 @@ import (
 )
 
 const (
-	tcpHeader = 20
+	tcpHeader, tcpFlagsAt, tcpChecksumAt = 20, 13, 16
+	flagSYN, flagACK                     = 0x02, 0x10
 
-	optionEnd, optionNop, optionMSS, optionSACK = 0, 1, 2, 5
+	optionEnd, optionNop, optionMSS, optionSACK, optionTimestamp = 0, 1, 2, 5, 8
 
 	// The IPv6 extension headers that may stand before TCP's in a packet that is not a fragment.
 	hopByHop, routing, destination = 0, 43, 60
@@ -48,6 +50,34 @@ func TCP(packet []byte) (s Segment, ok bool) {
 		}
 	}
 	return s, true
+}
+
+// Supersedes reports whether a TCP packet tells all that an earlier one of its connection does. That is so
+// if the earlier is a bare acknowledgement of fewer bytes. One that hints at loss or congestion is never superseded.
+func Supersedes(later, earlier []byte) bool {
+	a, b := tcpSegment(earlier), tcpSegment(later)
+	if !isBareAck(a) || !isBareAck(b) || trafficClass(earlier) != trafficClass(later) {
+		return false
+	}
+	const ackAt = 8 // the ports and the sequence number come before it
+	from, _ := Parse(earlier)
+	to, _ := Parse(later)
+	return from.Src == to.Src && from.Dst == to.Dst && bytes.Equal(a[:ackAt], b[:ackAt]) &&
+		serial.After(binary.BigEndian.Uint32(b[ackAt:]), binary.BigEndian.Uint32(a[ackAt:]))
+}
+
+// isBareAck reports whether a segment has no data, no flag but ACK, and no option but a timestamp.
+func isBareAck(segment []byte) bool {
+	header := tcpHeaderOf(segment)
+	if header == nil || len(header) < len(segment) || header[tcpFlagsAt] != flagACK || header[tcpFlagsAt-1]&0x0f != 0 {
+		return false
+	}
+	for kind := range tcpOptions(header) {
+		if kind != optionTimestamp {
+			return false
+		}
+	}
+	return true
 }
 
 // tcpSegment returns what follows a packet's IP headers, or nil if that does not start with a TCP header.

@@ -118,7 +118,7 @@ func (w *watch) took(f *flight, held time.Duration) time.Duration {
 func (w *watch) measure(f *flight, a ack, o *outcome) {
 	l := w.link
 	gain := qualityGain
-	if f.paced {
+	if f.paced || l.table.Crowded() {
 		gain = busyQualityGain
 	}
 	for range a.number & tryMask {

@@ -13,8 +13,8 @@ import (
 // them on at once would have the hop after next collide with the rest. So it waits until the block is in.
 
 const (
-	// A block takes about blockTime on one hop. It has batchFrames if those fit in radioTarget, and never more than largestBlock.
-	blockTime, largestBlock = 12 * time.Millisecond, 16
+	// A block takes about blockTime on one hop. It has usualBlock frames if those fit in radioTarget, and never more than largestBlock.
+	blockTime, usualBlock, largestBlock = 12 * time.Millisecond, 10, 16
 	// Fewer than smallestBlock frames do not pay for the wait between two blocks.
 	smallestBlock = 4
 	// The acknowledgements of a block ride on its answer, which comes within answerBlocks times the block's airtime.
@@ -36,7 +36,7 @@ func (t *Table) Block() (frames int, airtime time.Duration) {
 }
 
 func blockOf(airtime time.Duration) int {
-	return min(max(int(blockTime/airtime), min(batchFrames, int(radioTarget/airtime))), largestBlock)
+	return min(max(int(blockTime/airtime), min(usualBlock, int(radioTarget/airtime))), largestBlock)
 }
 
 // firstBit marks the first packet of a block, in the byte that gives its place.
@@ -55,7 +55,7 @@ func parsePlace(b uint8) proto.BlockPlace {
 
 // blockAirtime is that of a full frame, or a guess at it.
 func (l *Link) blockAirtime() time.Duration {
-	return cmp.Or(l.table.ranking.usual(l.Iface), blockTime/batchFrames)
+	return cmp.Or(l.table.ranking.usual(l.Iface), blockTime/usualBlock)
 }
 
 // blockPatience is how long the acknowledgements of a block may wait.

@@ -135,7 +135,7 @@ func (l *Link) Handle(m wire.Message) error {
 	case wire.KindHold:
 		return l.out.hold(m.Body)
 	case wire.KindCrowded:
-		l.table.crowd.tell(crowdMemory)
+		l.table.crowd.hear(m.Body)
 	case wire.KindPace:
 		return l.in.pace(l.now(), m.Body)
 	case wire.KindAbilities:

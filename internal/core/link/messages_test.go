@@ -35,6 +35,8 @@ func FuzzHandle(f *testing.F) {
 	for kind, body := range sampleMessages() {
 		f.Add([]byte(wire.Encode(kind, body)))
 	}
+	f.Add([]byte(wire.Encode(wire.KindPace, []byte{255, 255})))
+	f.Add([]byte(wire.Encode(wire.KindCrowded, []byte{pleaFlag})))
 	f.Fuzz(func(t *testing.T, messages []byte) {
 		a, b := newPair()
 		a.grows, b.grows = true, true

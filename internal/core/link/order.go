@@ -114,6 +114,9 @@ func (l *Link) Arrive(number uint16, p *proto.Packet, urgent bool) {
 			l.table.intake.note(l, p.Place.Left, p.Dest == l.table.self)
 		}
 	}
+	if urgent && p != nil && number&tryMask > 0 {
+		l.table.crowd.plead(l)
+	}
 	if urgent || p != nil && l.order.inPlace(p) {
 		l.order.pass(p)
 		p = nil

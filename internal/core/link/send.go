@@ -137,6 +137,9 @@ func (l *Link) Send(p Parcel) bool {
 		s.blocksUntil = now + l.blockPatience()
 	}
 	s.fitTail(&p.Packet.Packet)
+	if now < l.in.blocksUntil && s.data.Replace(p.Packet) { // a block needs only one answer
+		return true
+	}
 	before, waited := s.data.Push(now, p.Packet)
 	l.table.pushBack(p.Packet, before, waited)
 	return true

@@ -102,7 +102,7 @@ func (s *survey) next() (next *Link) {
 	for _, l := range t.links {
 		switch {
 		case !l.alive() || !l.Understands(wire.Growing) || l.known && !l.Understands(wire.Receipts) || s.settled(l):
-		case l.out.busy() && l.speed.taken < busySamples:
+		case s.pressing(l):
 			return l
 		case content || l.now() < l.spared || l.out.backlog() > 0 && !l.out.busy() && l.speed.taken > 0:
 		case next == nil || l.tested < next.tested:
@@ -110,6 +110,11 @@ func (s *survey) next() (next *Link) {
 		}
 	}
 	return next
+}
+
+// pressing reports whether a link is busy and its speed unknown. One that carries blocks is timed by those.
+func (s *survey) pressing(l *Link) bool {
+	return l.out.busy() && l.speed.taken < busySamples && l.now() >= max(l.out.blocksUntil, l.in.blocksUntil)
 }
 
 // failed says that a link has failed over f. Testing such a link holds up the radio, so it is left alone for a while.
@@ -126,7 +131,7 @@ func (s *survey) settled(l *Link) bool {
 	switch {
 	case now < l.speed.told:
 		return true
-	case l.speed.taken < busySamples && l.out.busy() || t.ranking.promising(l):
+	case s.pressing(l) || t.ranking.promising(l):
 		return false
 	case l.speed.taken == 0 || float64(now-l.speed.measured) >= float64(staleAfter)*t.ranking.slowness(l):
 		return false
@@ -138,13 +143,13 @@ func (s *survey) settled(l *Link) bool {
 	return l.speed.taken >= learningSamples || l.speed.taken >= 2 && l.speed.frame*time.Duration(l.speed.taken) > hopeless*t.ranking.usual(l.Iface)
 }
 
-// even reports whether enough links were measured lately, and all alike.
+// even reports whether enough links were measured lately, and all alike. On a crowded channel a doubt is not worth clearing up.
 func (s *survey) even() bool {
 	t, alike := s.table, 0
 	for _, l := range t.links {
 		switch {
 		case l.speed.frame == 0 || !l.alive() || l.now() < l.spared:
-		case (t.ranking.suspect(l) || t.ranking.promising(l)) && !s.settled(l):
+		case (t.ranking.suspect(l) || t.ranking.promising(l)) && !s.settled(l) && !t.Crowded():
 			return false
 		case t.clock.Now()-l.speed.measured < staleAfter:
 			alike++

@@ -20,8 +20,11 @@ const (
 	longestSojourn, sojournTargets = 500 * time.Millisecond, 8
 )
 
-// Congested is the reason of a packet that is dropped to tell its sender to slow down.
-const Congested proto.Reason = "congested"
+// Why a queue drops a packet, besides being full.
+const (
+	Congested  proto.Reason = "congested"  // it tells its sender to slow down
+	Superseded proto.Reason = "superseded" // a later TCP acknowledgement says all that it does
+)
 
 // shares are the bytes that each class may send in a round while all have packets. So none starves.
 var shares = [wire.Classes]int{quantum / 2, 2 * quantum, 4 * quantum, 8 * quantum}
@@ -269,6 +272,23 @@ func (q *Fair) Drain(take func(*proto.Packet)) {
 			}
 		}
 	}
+}
+
+// Replace puts p in the place of the last packet of its flow, if it is a TCP acknowledgement that makes that one needless.
+func (q *Fair) Replace(p *proto.Packet) (replaced bool) {
+	if !q.Has(p) {
+		return false
+	}
+	f := q.flows[keyOf(p)]
+	last := f.items.At(f.items.Len() - 1)
+	old := last.packet
+	if !ippacket.Supersedes(p.Payload, old.Payload) {
+		return false
+	}
+	q.bytes += p.Len() - last.size
+	last.packet, last.size = p, p.Len()
+	q.Sink.Dropped(old, Superseded)
+	return true
 }
 
 // Has reports whether a packet of p's flow is waiting.

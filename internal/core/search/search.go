@@ -23,6 +23,8 @@ const (
 	// The pause after a search doubles from the first to the longest, which still lets a packet
 	// that is sent just as a path appears arrive within a second.
 	firstPause, longestPause = 150 * time.Millisecond, 700 * time.Millisecond
+	// A call's packets are of no use by then, so its first eagerAttempts do not count.
+	eagerAttempts = 60
 	// After patientAttempts the destination is probably off, and searches slow down.
 	patientAttempts, slowPause = 60, 2 * time.Second
 	// leastPause holds even when the last search succeeded.
@@ -165,7 +167,7 @@ func (w *Room) pursue(s *search) {
 	if now >= s.next {
 		if s.pool.bucket.Take(now, s.pool.rate) {
 			w.node.Discover(s.dest, s.attempt)
-			s.last, s.next = now, now+pauseAfter(s.attempt)
+			s.last, s.next = now, now+s.pause()
 			s.attempt++
 		} else {
 			s.next = now + firstPause + w.env.Jitter(firstPause)
@@ -174,7 +176,12 @@ func (w *Room) pursue(s *search) {
 	s.timer.Reset(min(s.next, (*s.packets.Front()).Arrived+w.config.Wait) - now)
 }
 
-func pauseAfter(attempt int) time.Duration {
+// pause is the time from this attempt to the next.
+func (s *search) pause() time.Duration {
+	attempt := s.attempt
+	if newest := *s.packets.At(s.packets.Len() - 1); ippacket.Class(newest.Payload) == wire.Voice {
+		attempt = max(attempt-eagerAttempts, 0)
+	}
 	if attempt >= patientAttempts {
 		return slowPause
 	}

@@ -62,6 +62,22 @@ func TestPausesDoubleUntilThePacketIsGivenUp(t *testing.T) {
 	}
 }
 
+func TestACallIsSearchedForOftenButNotForEver(t *testing.T) {
+	r := newRig(0)
+	call := make([]byte, 20)
+	call[0], call[1] = 0x45, 0xb8
+	r.Reached(2)
+	for range 1000 {
+		p := &proto.Packet{Packet: wire.Packet{Dest: 2, Payload: call}, Arrived: r.Now()}
+		r.Wait(p)
+		r.Run(100 * time.Millisecond)
+	}
+	at := r.searches[2]
+	if early, late := at[30]-at[29], at[len(at)-1]-at[len(at)-2]; early != firstPause || late != slowPause {
+		t.Errorf("pauses of %v, and in the end of %v", early, late)
+	}
+}
+
 func TestAFullQueueLosesItsOldestAndIsReleasedInOrder(t *testing.T) {
 	r := newRig(0)
 	var sent []*proto.Packet

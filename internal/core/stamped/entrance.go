@@ -19,6 +19,8 @@ func (e entrance) Dropped(p *proto.Packet, why proto.Reason) { e.lane.Drop(p, wh
 
 func (e entrance) Marked() { e.lane.links.Marks++ }
 
+func (e entrance) MakesRoom() bool { return e.lane.links.MakesRoom() }
+
 func (e entrance) Block() (frames int, airtime time.Duration) {
 	if !e.lane.config.Turns {
 		return 0, 0

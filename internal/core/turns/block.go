@@ -8,19 +8,22 @@ import (
 	"antrouted/internal/proto"
 )
 
-// kind says how a block is sent. All but the first serve a trial.
+// kind says how a block is sent. The loose and the short serve a trial.
 type kind uint8
 
 const (
-	whole kind = iota // each relay waits until it has all packets
-	loose             // relays send each packet on at once
-	short             // it has shortBlock packets
-
-	kinds
+	whole  kind = iota // each relay waits until it has all packets
+	loose              // relays send each packet on at once
+	short              // it has shortBlock packets
+	gentle             // it has gentleBlock packets and a rest after it, which leaves gaps for a call
 )
 
-// shortBlock packets are the fewest that TCP answers without delay.
-const shortBlock = 2
+const (
+	// shortBlock packets are the fewest that TCP answers without delay.
+	shortBlock = 2
+	// A radio spreads its tries of a frame over about 10 ms. These leave two gaps in that time, at 12 Mbit/s.
+	gentleBlock, gentleRest = 4, time.Millisecond
+)
 
 // block is what was sent in one turn.
 type block struct {
@@ -65,5 +68,5 @@ func (b *block) telling() bool {
 	if b.kind == short {
 		enough = shortBlock
 	}
-	return b.packets >= enough && !b.repeat && !b.rerouted
+	return b.packets >= enough && b.kind != gentle && !b.repeat && !b.rerouted
 }

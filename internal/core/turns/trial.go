@@ -9,19 +9,21 @@ import (
 const (
 	// The times of the last `remembered` whole blocks are kept.
 	remembered = 64
-	// A trial starts after warmUp whole blocks. It sends short ones until one is quick or shortTries were slow, and then looseTries loose ones.
-	warmUp, shortTries, looseTries = 4, 6, 2
+	// A trial starts after warmUp whole blocks. It sends short ones until one is quick or shortTries were slow,
+	// and then loose ones until one is slow or looseTries were quick.
+	warmUp, shortTries, looseTries = 4, 8, 3
 	// Turns do not pay if loose blocks take under looseShare of the time of whole ones: the hops then have channels of their own.
 	// Nor do they if the path's delay is over delayShare of a whole block's time: the air would stand idle.
-	looseShare, delayShare = 0.75, 0.4
-	// The next trial comes after firstPause. That doubles with each that fails, up to longestPause.
-	firstPause, longestPause = 8 * time.Second, 64 * time.Second
+	// One hop does not collide with itself, so there it may only be neighborShare.
+	looseShare, delayShare, neighborShare = 0.75, 0.4, 0.25
+	// A trial that succeeds holds for trustTime. One that fails holds for firstPause, which doubles each time up to longestPause.
+	trustTime, firstPause, longestPause = 10 * time.Second, 2 * time.Second, 64 * time.Second
 
 	// A block counts as lost after lateFactor times what it should take, and hopDelay for each hop, but at most after longestWait.
 	lateFactor, hopDelay, longestWait = 4, 2 * time.Millisecond, 250 * time.Millisecond
 	// A block that takes over collidedShare of what it should has met other sources' frames. The source
-	// then rests for restFactor times the excess, up to longestRest, which is under TCP's least timeout.
-	collidedShare, restFactor, longestRest = 1.5, 3, 180 * time.Millisecond
+	// then rests for restFactor times the excess, up to longestRest. A neighbour's stream does not: it makes the best use of the air.
+	collidedShare, restFactor, longestRest = 1.5, 6, 250 * time.Millisecond
 )
 
 // trial finds out by timing blocks whether turns pay on a path, and whether they collide with other sources'.
@@ -32,9 +34,9 @@ type trial struct {
 	// last is the kind of the latest block, and excess the time by which the latest whole one was late.
 	last   kind
 	excess time.Duration
-	// least has the best such time of the other kinds in this trial, and tried the number of their blocks.
-	least [kinds]time.Duration
-	tried [kinds]int
+	// This trial has had so many short and loose blocks. prompt says that a short one has shown little delay.
+	shorts, looses int
+	prompt         bool
 
 	// The last trial's verdict holds until the instant until.
 	pays  bool
@@ -45,11 +47,11 @@ type trial struct {
 func (t *trial) failed(now time.Duration) bool { return !t.pays && now < t.until }
 
 // next returns the kind of block to send.
-func (t *trial) next(now time.Duration, full int) kind {
+func (t *trial) next(now time.Duration) kind {
 	switch {
 	case now < t.until || t.taken < warmUp || t.last != whole:
 		return whole
-	case t.tried[short] > 0 && !t.delayed(full):
+	case t.prompt:
 		return loose
 	}
 	return short
@@ -79,63 +81,75 @@ func (t *trial) timeout(b *block, airtime time.Duration) time.Duration {
 	return min(lateFactor*frames*each+time.Duration(b.hops)*hopDelay, longestWait)
 }
 
-// judge takes the time of a block, and returns how long its source should rest.
+// judge takes the time of a block, and returns how long its source should rest. airtime is that of a full frame on the first hop.
 func (t *trial) judge(now time.Duration, b *block, took, airtime time.Duration) (rest time.Duration) {
 	t.last = b.kind
-	if !b.telling() {
-		return 0
+	switch {
+	case b.kind == gentle:
+		return gentleRest
+	case !b.telling():
+	case b.kind == short:
+		t.judgeShort(now, b, took)
+	case b.kind == loose:
+		t.judgeLoose(now, took/b.frames(), airtime)
+	default:
+		return t.judgeWhole(b, took)
 	}
-	each := took / b.frames()
-	if b.kind != whole {
-		t.least[b.kind] = min(each, cmp.Or(t.least[b.kind], each))
-		t.tried[b.kind]++
-		switch {
-		case t.tried[loose] >= looseTries:
-			t.conclude(now, t.least[loose] >= min(airtime, time.Duration(looseShare*float64(t.clean()))))
-		case t.tried[short] >= t.patience() && t.delayed(b.full):
-			t.conclude(now, false)
-		}
-		return 0
-	}
+	return 0
+}
+
+func (t *trial) judgeWhole(b *block, took time.Duration) (rest time.Duration) {
 	if len(t.recent) == remembered {
 		t.recent = slices.Delete(t.recent, 0, 1)
 	}
-	t.recent = append(t.recent, each)
+	t.recent = append(t.recent, took/b.frames())
 	t.taken++
+	before := t.excess
+	t.excess = took - time.Duration(collidedShare*float64(t.clean()*b.frames()))
 	if b.hops == 1 {
 		return 0
 	}
-	before := t.excess
-	t.excess = took - time.Duration(collidedShare*float64(t.clean()*b.frames()))
 	// One late block is more likely a lost frame.
 	return min(restFactor*min(before, t.excess), longestRest)
 }
 
-// patience is the number of slow short blocks that fail a trial. Where turns have paid, collisions are the likelier cause.
-func (t *trial) patience() int {
-	if t.pays {
-		return 4 * shortTries
+// judgeShort looks for delay. A block takes its path's delay and a time for each packet, and two sizes tell these apart.
+func (t *trial) judgeShort(now time.Duration, b *block, took time.Duration) {
+	long, brief := float64(t.clean())*float64(b.full*b.hops), float64(took)
+	delay := brief - shortBlock*(long-brief)/float64(b.full-shortBlock)
+	allowed, tries := delayShare, shortTries
+	if b.hops == 1 {
+		allowed = neighborShare
 	}
-	return shortTries
+	if t.pays { // then collisions are the likelier cause
+		tries *= 3
+	}
+	t.shorts++
+	t.prompt = delay <= allowed*long
+	if !t.prompt && t.shorts >= tries {
+		t.conclude(now, false)
+	}
 }
 
-// delayed reports whether the short blocks have shown too much delay for a path whose full ones have so many packets.
-// A block takes the path's delay, and a time for each packet. Two sizes tell these apart.
-func (t *trial) delayed(full int) bool {
-	long, brief := float64(t.clean())*float64(full), float64(t.least[short])*shortBlock
-	delay := brief - shortBlock*(long-brief)/float64(full-shortBlock)
-	return delay > delayShare*long
+// judgeLoose looks for hops that send at once, by the time for each frame.
+func (t *trial) judgeLoose(now, each, airtime time.Duration) {
+	t.looses++
+	switch {
+	case each >= airtime || float64(each) >= looseShare*float64(t.clean()):
+		t.conclude(now, true)
+	case t.looses >= looseTries:
+		t.conclude(now, false)
+	}
 }
 
 // conclude ends a trial.
 func (t *trial) conclude(now time.Duration, pays bool) {
-	t.pays = pays
-	if t.pays {
-		t.pause = firstPause
-	} else {
-		t.pause = min(max(2*t.pause, firstPause), longestPause)
-		t.recent = t.recent[:0]
+	t.pays, t.taken = pays, 0
+	t.shorts, t.looses, t.prompt = 0, 0, false
+	if pays {
+		t.until, t.pause = now+trustTime, 0
+		return
 	}
-	t.until, t.taken = now+t.pause, 0
-	t.least, t.tried = [kinds]time.Duration{}, [kinds]int{}
+	t.pause = min(max(2*t.pause, firstPause), longestPause)
+	t.until, t.recent = now+t.pause, t.recent[:0]
 }

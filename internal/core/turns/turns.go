@@ -40,6 +40,8 @@ type Lane interface {
 	Route(p *proto.Packet)
 	// Block returns how many full frames make a block, and the airtime of each. Zeros say that blocks do not pay.
 	Block() (frames int, airtime time.Duration)
+	// MakesRoom reports whether a call nearby needs gaps between this node's frames.
+	MakesRoom() bool
 }
 
 // Source holds the streams that start at a node until it is their turn.
@@ -123,21 +125,13 @@ func (s *Source) use(id wire.ID, d *destination) *destination {
 	return d
 }
 
-// takesTurns reports whether the streams to d go in blocks. Those to a neighbour do so only to leave the air to others.
+// takesTurns reports whether the streams to d go in blocks.
 func (s *Source) takesTurns(d *destination) bool {
-	if d.hops == 1 {
-		return !d.trial.failed(s.clock.Now()) && slices.ContainsFunc(s.dests, s.collides)
-	}
-	return s.collides(d)
-}
-
-// collides reports whether the path to d would collide with itself, and loses less by taking turns.
-func (s *Source) collides(d *destination) bool {
 	longest := longestPath
 	if len(s.dests) > 1 {
 		longest = longestShared
 	}
-	return d.hops > 1 && d.hops <= longest && !d.trial.failed(s.clock.Now())
+	return d.hops > 0 && d.hops <= longest && !d.trial.failed(s.clock.Now())
 }
 
 // Arrived takes a packet that ends here. It may be TCP's answer to the block that is out.
@@ -193,8 +187,11 @@ func (s *Source) turn(d *destination) {
 	d.turned, s.served = now, d.spent
 	s.out = block{dest: d, hops: d.hops, left: now, full: s.frames}
 	size := s.frames
-	if d.queue.Len() >= s.frames/2 {
-		s.out.kind = d.trial.next(now, s.frames)
+	switch {
+	case s.lane.MakesRoom() && d.hops == 1:
+		s.out.kind, size = gentle, gentleBlock
+	case d.queue.Len() >= s.frames/2:
+		s.out.kind = d.trial.next(now)
 	}
 	if s.out.kind == short {
 		size = shortBlock
