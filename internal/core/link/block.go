@@ -14,7 +14,7 @@ import (
 
 const (
 	// A block takes about blockTime on one hop. It has usualBlock frames if those fit in radioTarget, and never more than largestBlock.
-	blockTime, usualBlock, largestBlock = 12 * time.Millisecond, 10, 16
+	blockTime, usualBlock, largestBlock = 12 * time.Millisecond, 10, 24
 	// Fewer than smallestBlock frames do not pay for the wait between two blocks.
 	smallestBlock = 4
 	// The acknowledgements of a block ride on its answer, which comes within answerBlocks times the block's airtime.
@@ -26,10 +26,13 @@ const (
 )
 
 // Block returns how many full frames make a block, and the airtime of each. It returns zeros
-// unless the channel is crowded, and also where links are so fast or so slow that blocks do not pay.
+// unless the channel is crowded, and also where links are so fast, so slow or so far that blocks do not pay.
 func (t *Table) Block() (frames int, airtime time.Duration) {
 	airtime = t.ranking.usual(t.crowd.iface)
 	if !t.Crowded() || airtime < fastFrame || blockOf(airtime) < smallestBlock {
+		return 0, 0
+	}
+	if t.ranking.fastest[t.crowd.iface].rtt.Least > blockTime {
 		return 0, 0
 	}
 	return blockOf(airtime), airtime

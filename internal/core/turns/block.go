@@ -37,8 +37,8 @@ type block struct {
 	last ippacket.Segment
 	// repeat says that TCP is sending earlier bytes again, so no answer will show that they have arrived.
 	repeat bool
-	// rerouted says that its answer took a way of another length than hops.
-	rerouted bool
+	// answered says that its answer has come, and rerouted that this took a way of another length than hops.
+	answered, rerouted bool
 }
 
 func (b *block) add(p *proto.Packet) {

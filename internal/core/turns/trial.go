@@ -11,13 +11,13 @@ const (
 	remembered = 64
 	// A trial starts after warmUp whole blocks. It sends short ones until one is quick or shortTries were slow,
 	// and then loose ones until one is slow or looseTries were quick.
-	warmUp, shortTries, looseTries = 4, 8, 3
+	warmUp, shortTries, looseTries = 3, 8, 3
 	// Turns do not pay if loose blocks take under looseShare of the time of whole ones: the hops then have channels of their own.
 	// Nor do they if the path's delay is over delayShare of a whole block's time: the air would stand idle.
 	// One hop does not collide with itself, so there it may only be neighborShare.
-	looseShare, delayShare, neighborShare = 0.75, 0.4, 0.25
-	// A trial that succeeds holds for trustTime. One that fails holds for firstPause, which doubles each time up to longestPause.
-	trustTime, firstPause, longestPause = 10 * time.Second, 2 * time.Second, 64 * time.Second
+	looseShare, delayShare, neighborShare = 0.9, 0.4, 0.25
+	// A trial that succeeds holds for trustTime. One that fails holds for firstPause, which grows fourfold each time up to longestPause.
+	trustTime, firstPause, longestPause = 10 * time.Second, 4 * time.Second, 64 * time.Second
 
 	// A block counts as lost after lateFactor times what it should take, and hopDelay for each hop, but at most after longestWait.
 	lateFactor, hopDelay, longestWait = 4, 2 * time.Millisecond, 250 * time.Millisecond
@@ -37,14 +37,27 @@ type trial struct {
 	// This trial has had so many short and loose blocks. prompt says that a short one has shown little delay.
 	shorts, looses int
 	prompt         bool
+	// lastShort is the time that the latest short one took.
+	lastShort time.Duration
 
 	// The last trial's verdict holds until the instant until.
 	pays  bool
 	until time.Duration
 	pause time.Duration
+	// carried is the airtime that the stream has used while free, since the pause began.
+	carried time.Duration
 }
 
 func (t *trial) failed(now time.Duration) bool { return !t.pays && now < t.until }
+
+// flowed notes a packet that took no turn, and would have taken so long in one.
+// A free stream that carries what turns could at best needs no further trial.
+func (t *trial) flowed(now, airtime time.Duration) {
+	t.carried += airtime
+	if t.failed(now) && t.carried >= t.pause*7/8 {
+		t.until, t.carried = now+t.pause, 0
+	}
+}
 
 // next returns the kind of block to send.
 func (t *trial) next(now time.Duration) kind {
@@ -126,7 +139,10 @@ func (t *trial) judgeShort(now time.Duration, b *block, took time.Duration) {
 	}
 	t.shorts++
 	t.prompt = delay <= allowed*long
-	if !t.prompt && t.shorts >= tries {
+	// Collisions take a different time for each block, and a path's delay the same.
+	steady := b.answered && (took-t.lastShort).Abs() < took/16
+	t.lastShort = took
+	if !t.prompt && (t.shorts >= tries || steady && t.shorts >= tries/4) {
 		t.conclude(now, false)
 	}
 }
@@ -150,6 +166,6 @@ func (t *trial) conclude(now time.Duration, pays bool) {
 		t.until, t.pause = now+trustTime, 0
 		return
 	}
-	t.pause = min(max(2*t.pause, firstPause), longestPause)
-	t.until, t.recent = now+t.pause, t.recent[:0]
+	t.pause = min(max(4*t.pause, firstPause), longestPause)
+	t.until, t.carried, t.recent = now+t.pause, 0, t.recent[:0]
 }

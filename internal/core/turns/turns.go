@@ -88,6 +88,9 @@ func (s *Source) Send(p *proto.Packet) {
 	}
 	waits := d != nil && (stream && s.takesTurns(d) || d.queue.Has(p))
 	if !waits {
+		if stream && d != nil {
+			d.trial.flowed(s.clock.Now(), time.Duration(d.hops)*s.airtime)
+		}
 		s.lane.Route(p)
 		return
 	}
@@ -146,7 +149,7 @@ func (s *Source) Arrived(p *proto.Packet) {
 	}
 	d.answer, d.hops = segment, int(p.Hops)
 	if d == s.out.dest && !s.out.repeat && s.out.answeredBy(segment) {
-		s.out.rerouted = d.hops != s.out.hops
+		s.out.answered, s.out.rerouted = true, d.hops != s.out.hops
 		s.timer.Within(0)
 	}
 }
