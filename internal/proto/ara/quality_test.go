@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"antrouted/internal/base/wire"
 	"antrouted/internal/lab/radio"
 	"antrouted/internal/proto"
 	"antrouted/internal/testkit/prototest"
@@ -96,4 +97,66 @@ func TestAnAntThatCameTheLongWayDoesNotLengthenATrailInUse(t *testing.T) {
 	if f := m.Send("s", "d", 5).WantAll(); f.Via("a") != 5 {
 		t.Errorf("took %v", f.Paths())
 	}
+}
+
+func TestAcknowledgementsTellOfAPathThatHasGrownFurtherOn(t *testing.T) {
+	m := prototest.New(t, Spec, "s-a-d a-p-q-r-d s-x-y-d", prototest.Set("narrow_bant=off", "renewal=off"))
+	m.Send("s", "d", 5).WantAll()
+	m.Cut("a", "d")
+	m.Send("s", "d", 5).WantAll()
+	if f := m.Send("s", "d", 10).WantAll(); f.Via("x") != 10 {
+		t.Errorf("took %v", f.Paths())
+	}
+}
+
+func TestATrailThatANewAntDoesNotRenewIsSecondChoice(t *testing.T) {
+	m := prototest.New(t, Spec, "s-a-d s-b-c-d")
+	m.Send("s", "d", 5).WantAll()
+	m.Run(time.Second)
+	m.Do("s", func(_ proto.Host, p proto.Protocol) {
+		p.(*colony).visit(ant{kind: typeRenewal, source: m.ID("d"), target: m.ID("s"), seq: 1, travelled: 2, reach: 3}, m.ID("b"))
+	})
+	if hops := prototest.Protocol[*colony](m, "s").Weights(m.ID("d"), nil); len(hops) != 1 || hops[0].Via != m.ID("b") {
+		t.Errorf("the next hops are %v", hops)
+	}
+}
+
+func TestAPacketThatStoodInAQueueIsNotTimed(t *testing.T) {
+	m := prototest.New(t, Spec, "s-a-d")
+	m.Send("s", "d", 5).WantAll()
+	a := prototest.Protocol[*colony](m, "s")
+	for _, queued := range []time.Duration{ms, 0} {
+		p := &proto.Packet{Packet: wire.Packet{Dest: m.ID("d")}, Queued: queued}
+		for _, p.Trip = range []time.Duration{ms, time.Second} {
+			a.Acknowledged(p, m.ID("a"), []byte{1}, 0)
+		}
+		if lag := a.lag(a.trails.Find(m.ID("d"), m.ID("a"))); (lag > 100*ms) != (queued == 0) {
+			t.Errorf("after %v in a queue, the lag is %v", queued, lag)
+		}
+	}
+}
+
+func TestThePheromoneOfACostlyLinkCountsForLess(t *testing.T) {
+	m := prototest.New(t, Spec, "s-a-d s-b-d", prototest.Paper(), prototest.Only("s", prototest.WrapHost(func(h proto.Host) proto.Host { return &costly{Host: h} })))
+	m.Send("s", "d", 1).WantAll()
+	setTrails(m, "s", "d", map[string]float64{"a": 1, "b": 1})
+	a := prototest.Protocol[*colony](m, "s")
+	a.host.(*costly).neighbor = m.ID("a")
+	if share := proto.Share(a.Weights(m.ID("d"), nil), m.ID("a")); share != 0.25 {
+		t.Errorf("a link of cost 3 gets the share %v", share)
+	}
+}
+
+// costly is a host whose link to one neighbour costs 3.
+type costly struct {
+	proto.Host
+	neighbor proto.ID
+}
+
+func (c *costly) Neighbor(id proto.ID) (proto.Neighbor, bool) {
+	n, usable := c.Host.Neighbor(id)
+	if id == c.neighbor {
+		n.Cost = 3
+	}
+	return n, usable
 }

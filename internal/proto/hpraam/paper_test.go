@@ -281,3 +281,30 @@ func TestALoadedRelayIsAvoided(t *testing.T) {
 		t.Errorf("of 100 packets the loaded relay got %d, %d with -paper, and %d with queues ignored", aware, paper, blind)
 	}
 }
+
+// busy is a host with 20 messages in its queues.
+type busy struct{ proto.Host }
+
+func (busy) Backlog() int { return 20 }
+
+func TestAForwardAntPicksUpTheLoadOfARelay(t *testing.T) {
+	m := prototest.New(t, Spec, "s-a-d", prototest.Only("a", prototest.WrapHost(func(h proto.Host) proto.Host { return busy{h} })))
+	m.Send("s", "d", 1).WantAll()
+	relayed := m.Control(byte(reactive))[1]
+	if a, _ := parseAnt(relayed.Body, nil); relayed.From != "a" || a.cost != 3 {
+		t.Errorf("%s sent on the length %v, want one hop and two for its queue", relayed.From, a.cost)
+	}
+}
+
+func TestALoopHalvesThePheromoneThatLedIntoIt(t *testing.T) {
+	m := prototest.New(t, Spec, "s-a-d a-b-c-a", prototest.Set("proactive_interval=1m"))
+	m.Send("s", "d", 1).WantAll()
+	for _, link := range []string{"ab", "bc", "ca"} {
+		m.Do(link[:1], func(_ proto.Host, p proto.Protocol) {
+			r := p.(*router)
+			*r.trails.Lay(m.ID("d"), m.ID(link[1:]), r.now()) = trail{Via: m.ID(link[1:]), Pheromone: 1.5, Data: sample{at: r.now()}}
+		})
+	}
+	m.Send("s", "d", 5).WantAll()
+	m.WantCount("loops", 1)
+}

@@ -52,3 +52,13 @@ func TestPathsInOneAirAreNotPooled(t *testing.T) {
 	m.Flow("s", "d", 2000, 3*ms, 1200).Wait()
 	m.WantCount("pools", 0)
 }
+
+// The paths meet at m, which passes on only one copy of an ant that the source has broadcast.
+func TestSlowFirstLinksAddUpThoughTheirPathsMeet(t *testing.T) {
+	m := prototest.New(t, Spec, "s-a-m-d s-b-m")
+	m.Rate("s", "a", 2e6)
+	m.Rate("s", "b", 2e6)
+	m.Flow("s", "d", 2000, 4*ms, 1200)
+	m.Run(8 * time.Second)
+	m.Flow("s", "d", 500, 4*ms, 1200).Wait().WantAtLeast(490)
+}
