@@ -125,7 +125,9 @@ func (n *node) onHello(from proto.ID, m *hello) {
 // onWeighed spreads the news of a verdict, which may change the node's place.
 func (n *node) onWeighed(changed bool) {
 	if changed {
-		n.neighborhood.tellNeighbors()
+		if n.seat.parent == 0 || !n.cfg.adaptive { // no neighbour acts on a member's weight at once
+			n.neighborhood.tellNeighbors()
+		}
 		n.membership.reportSoon()
 		n.leadership.checkRivals()
 	}

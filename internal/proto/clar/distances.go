@@ -20,6 +20,8 @@ const (
 	// With short_ways, a telling lasts for retellInterval. A way that was left out of two may be gone.
 	retellInterval = 700 * time.Millisecond
 	staleWay       = retellInterval * 11 / 5
+	// A flow is heavy if its packets come closer than heavyGap.
+	heavyGap = 40 * time.Millisecond
 )
 
 // telling is a node's part in one spreading of the distances to a destination.
@@ -122,9 +124,11 @@ func (t *routing) renewTelling(r *route) {
 	r.telling = telling{began: t.now()}
 }
 
-// retell has a node that carries an ant tell its distance once in each telling.
+// retell has a node that carries a heavy flow tell its distance once in each telling.
 func (t *routing) retell(dest proto.ID, r *route) {
-	if !t.hurried() {
+	heavy := t.now()-r.carried < heavyGap
+	r.carried = t.now()
+	if !heavy || !t.hurried() {
 		return
 	}
 	t.renewTelling(r)
@@ -136,7 +140,9 @@ func (t *routing) retell(dest proto.ID, r *route) {
 
 // retellArrival is retell at the destination.
 func (t *routing) retellArrival() {
-	if t.hurried() && t.now()-t.toldArrival > retellInterval {
+	heavy := t.now()-t.arrived < heavyGap
+	t.arrived = t.now()
+	if heavy && t.hurried() && t.now()-t.toldArrival > retellInterval {
 		t.toldArrival = t.now()
 		t.Broadcast(&distance{dest: t.id, label: label{generation: t.generation}, spread: 1})
 	}

@@ -98,7 +98,7 @@ func (e *election) elect() {
 	}
 	rivals := slices.DeleteFunc(slices.Clone(answers), bound)
 	if e.seat.isHead() && e.cfg.steadyHeads {
-		rivals = slices.DeleteFunc(rivals, func(m member) bool { return m.weight <= own.weight+e.cfg.margin })
+		rivals = slices.DeleteFunc(rivals, func(m member) bool { return m.weight <= e.membership.rank()+e.cfg.margin })
 	}
 	if winner := chooseHead(append(rivals, own)); winner.id() != e.id {
 		e.host.Count("handovers")

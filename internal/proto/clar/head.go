@@ -49,6 +49,9 @@ func (l *leadership) dismissMembers() { l.members.Expire(clock.Never) }
 // lead starts a term as head.
 func (l *leadership) lead(term uint16) {
 	l.term = l.cfg.nextRound(l.term, !l.seat.isHead())
+	if l.cfg.adaptive && l.size() > plenty { // its elections are dear, and checkRival calls one if there is cause
+		l.term = max(l.term, l.cfg.maxInterval)
+	}
 	left := l.term
 	if l.cfg.steadyHeads {
 		left += l.cfg.timeout // members take the initiative only if the head has not after a timeout
@@ -65,8 +68,7 @@ func (l *leadership) lead(term uint16) {
 
 // checkRival cuts a long term short if a member would now win the election.
 func (l *leadership) checkRival(m *member) {
-	own := l.membership.weighing
-	if (m.dominating || !own.dominating) && !m.overshadowed && m.weight > own.weight()+l.cfg.lead() {
+	if (m.dominating || !l.membership.weighing.dominating) && !m.overshadowed && m.weight > l.membership.rank()+l.cfg.lead() {
 		l.candidacy.standWithin(l.cfg.contention)
 	}
 }

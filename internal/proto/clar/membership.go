@@ -65,7 +65,7 @@ func (b *membership) currentStanding() standing {
 	return s
 }
 
-// rank is the weight with which this node meets other heads. If a large cluster gave way, all its members would have to move.
+// rank is the weight with which this node meets its rivals. If a large cluster gave way, all its members would have to move.
 func (b *membership) rank() float64 {
 	if b.office.size() > plenty {
 		return min(b.weighing.weight()+b.cfg.lead(), maxWeight)

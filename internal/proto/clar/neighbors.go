@@ -19,7 +19,9 @@ const (
 	missedHellos = 3.2
 	// stillMetres is the change of distance that a GPS receiver at rest stays below.
 	stillMetres = 15
-	// plenty is the number of neighbours beyond which any one of them matters little.
+	// enough is the number of neighbours beyond which any one of them matters little.
+	enough = 8
+	// plenty is the number of neighbours or members beyond which weighings and elections are dear.
 	plenty = 12
 )
 
@@ -95,7 +97,7 @@ func (n *neighborhood) hello(seq uint16) *hello {
 
 // shortInterval is the time between hellos while neighbours change. It grows with their number, which keeps the air free.
 func (n *neighborhood) shortInterval() time.Duration {
-	return min(n.cfg.contention, n.cfg.minInterval*time.Duration(max(n.peers.Len(), plenty))/plenty)
+	return min(n.cfg.contention, n.cfg.minInterval*time.Duration(max(n.peers.Len(), enough))/enough)
 }
 
 func (n *neighborhood) neighborAck(seq uint16) *hello {

@@ -33,8 +33,8 @@ type routing struct {
 	untold      []proto.ID
 	tellTimer   *clock.Timer
 	expiryTimer *clock.Timer
-	// toldArrival is the instant of the last retellArrival.
-	toldArrival time.Duration
+	// arrived is the instant of the last ant for this node, and toldArrival that of the last DISTANCE which one set off.
+	arrived, toldArrival time.Duration
 }
 
 // route holds the neighbours' distances to one destination, all of one generation.
@@ -45,6 +45,8 @@ type route struct {
 	ways           []way
 	// next is the colour of the next ant that starts here.
 	next color
+	// carried is the instant of the last ant.
+	carried time.Duration
 
 	telling
 	// lastTold is the distance that this node last told in this generation, or zero.

@@ -244,8 +244,9 @@ func (q *searcher) requestFailed(m *routeRequest) {
 // renew asks for a route in use again once a round, and keeps the old one meanwhile.
 func (q *searcher) renew(dest proto.ID, r *route) {
 	round := q.cfg.nextRound(q.weighing.round/2, q.neighborhood.changing())
-	allowed := q.cfg.refresh && q.now()-max(r.since, r.renewed) > round && q.renewals.Take(q.now(), clock.Rate{PerSecond: 2, Burst: 4})
-	if allowed {
+	due := q.cfg.refresh && q.now()-max(r.since, r.renewed) > round
+	// No way is shorter than one good link.
+	if due && q.routing.distanceOf(r) > 1+slack && q.renewals.Take(q.now(), clock.Rate{PerSecond: 2, Burst: 4}) {
 		r.renewed = q.now()
 		q.discover(dest, 0)
 	}

@@ -111,7 +111,7 @@ func (w *weighing) askMonitor() {
 	slices.Reverse(m.neighbors)
 	most := maxListed
 	if w.cfg.adaptive {
-		most = plenty
+		most = enough
 	}
 	m.neighbors = m.neighbors[:min(len(m.neighbors), most)]
 	w.monitor = m.neighbors[w.host.Rand().IntN((len(m.neighbors)+1)/2)].id
@@ -143,6 +143,9 @@ func (w *weighing) onVerdict(from proto.ID, m *verdict) {
 
 // accept takes on a new weight and status, and starts the next round.
 func (w *weighing) accept(m merits, dominating bool) {
+	if w.cfg.steadyHeads && w.weighed && w.linkBroke { // trials that were lost with a link must not cost an election
+		m.trust = max(m.trust, w.merits.trust)
+	}
 	change := math.Abs(m.weight() - w.merits.weight())
 	// Stability swings from round to round among moving nodes, and noteMovement sees to it.
 	unsettled := !w.weighed || math.Abs(m.trust-w.merits.trust)+math.Abs(m.battery-w.merits.battery) >= w.cfg.margin
@@ -156,6 +159,9 @@ func (w *weighing) accept(m merits, dominating bool) {
 	w.counted = w.now()
 	w.neighborhood.restartDrifts()
 	w.round = w.cfg.nextRound(w.round, unsettled)
+	if !unsettled && w.neighborhood.peers.Len() > plenty { // so many nodes share the air that rounds grow twice as fast
+		w.round = w.cfg.nextRound(w.round, false)
+	}
 	w.weighTimer.Reset(w.jittered(w.round))
 	w.accepted(changed)
 }
