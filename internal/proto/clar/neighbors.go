@@ -41,9 +41,10 @@ type neighborhood struct {
 	asked time.Duration
 	// restless is the instant until which the neighbours count as changing.
 	restless time.Duration
-	// roamsUntil is the same for real movement. A neighbour that was lost and is soon back has not moved: the air was full.
-	roamsUntil time.Duration
-	lost       *proto.Memory[proto.ID, struct{}]
+	// roamsUntil is the same for real movement. A neighbour that was lost and is soon back has not moved: the air was full, or the link fades.
+	// One that is first heard before the instant acquainted was there all along.
+	roamsUntil, acquainted time.Duration
+	lost                   *proto.Memory[proto.ID, struct{}]
 }
 
 type peer struct {
@@ -67,7 +68,7 @@ func (p *peer) moved() bool { return math.Abs(p.last.metres-p.first.metres) > st
 
 func newNeighborhood(s *station, seat *seat, introduce func() (standing, profile)) *neighborhood {
 	n := &neighborhood{station: s, seat: seat, introduce: introduce, peers: proto.NewPeers[peer](), asked: -1,
-		lost: proto.NewMemory[proto.ID, struct{}](s.host, proto.MaxNeighbors, 2*s.cfg.contention)}
+		lost: proto.NewMemory[proto.ID, struct{}](s.host, proto.MaxNeighbors, 6*s.cfg.contention), acquainted: s.now() + 3*s.cfg.contention}
 	n.ackTimer = n.clock.NewTimer(func() { n.Broadcast(n.neighborAck(n.ackSeq)) })
 	n.hellos = proto.NewHellos(n.host, proto.Pace{Spread: 0.1}, n.requestNeighbors)
 	n.hellos.Between(0, newsDelay)
@@ -126,7 +127,7 @@ func (n *neighborhood) hear(from proto.ID, m *hello) (p *peer, isNew bool) {
 	}
 	n.host.Hold(from, time.Duration(missedHellos*float64(hold)))
 	n.measureDistance(p)
-	if p.moved() || isNew && n.seat.place.head != 0 && n.lost.Get(from) == nil {
+	if p.moved() || isNew && n.now() > n.acquainted && n.lost.Get(from) == nil {
 		n.roamsUntil = n.now() + 2*n.cfg.contention
 	}
 	return p, isNew
