@@ -1,7 +1,6 @@
 package compare
 
-// ideas has a row for each protocol, such as
-// {"ara", "ara-unequal", "name_of_switch", []goal{more("delivered"), less("delay_ms_median")}}.
+// ideas has a row for each protocol.
 var ideas = []idea{
 	// SMART: smart packets steer round a congested region.
 
