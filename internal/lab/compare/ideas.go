@@ -3,6 +3,7 @@ package compare
 // ideas has a row for each protocol.
 var ideas = []idea{
 	// SMART: smart packets steer round a congested region.
+	{"smart", "smart-congestion", "steering", []goal{less("delay_ms_median"), less("delay_ms_mean")}},
 
 	// ARA: pheromone settles on the better of unequal paths, and moves when that changes.
 	{"ara", "ara-unequal", "pheromone", []goal{less("delay_ms_median"), less("airtime_s_per_mb")}},

@@ -11,8 +11,9 @@ import (
 
 // These hold with short_ways on a crowded channel.
 const (
-	// A flow is heavy for heavyMemory after two of its packets came within heavyGap.
-	heavyGap, heavyMemory = 40 * time.Millisecond, time.Second
+	// A flow is heavy for heavyMemory after heavyRun of its packets in a row each came within heavyGap of the last.
+	// A shorter run may be a light flow that was held up. For a call, one such packet is enough.
+	heavyGap, heavyMemory, heavyRun = 40 * time.Millisecond, time.Second, 10
 	// Its way may cost spareCost more than the cheapest, in hops.
 	spareCost = 0.6
 	// Delay counts up to mostDelay times t_hop. That steers new flows, but does not drive one away from the queue that it has itself made.
@@ -78,7 +79,12 @@ func (c *chooser) gauge(t *terrain, p *proto.Packet) {
 	if p.IsProbe() || !c.thrifty() {
 		return
 	}
-	if c.now()-t.lastPacket < heavyGap || ippacket.IsTCP(p.Payload) {
+	t.run++
+	if c.now()-t.lastPacket >= heavyGap {
+		t.run = 0
+	}
+	call := t.run > 0 && ippacket.Class(p.Payload) > wire.BestEffort
+	if t.run >= heavyRun || call || ippacket.IsTCP(p.Payload) {
 		t.heavyUntil = c.now() + heavyMemory
 	}
 	t.lastPacket = c.now()
@@ -124,6 +130,9 @@ func (c *chooser) raised(own float64, best *way) float64 {
 func (c *chooser) weigh(own float64, ways []way, greed float64, into []proto.Hop) []proto.Hop {
 	if len(ways) == 0 {
 		return into
+	}
+	if !c.steering {
+		return append(into, proto.Hop{Via: lowest(ways).via, Weight: 1})
 	}
 	own = c.raised(own, lowest(ways))
 	first, steepest := len(into), 0.0

@@ -11,6 +11,8 @@ const (
 	watchTime = time.Second
 	// delayHalfLife is how fast, with steady_delay, a delay fades that is no longer measured.
 	delayHalfLife = 2 * time.Second
+	// A node is near congestion for slowMemory after a neighbour's running delay was over slowDelay.
+	slowDelay, slowMemory = 40 * time.Millisecond, 5 * time.Second
 )
 
 // stopwatch times the neighbours, and this node.
@@ -19,6 +21,8 @@ type stopwatch struct {
 	delays *proto.Peers[delay]
 	// queueing is the running time that a relayed packet spends here.
 	queueing time.Duration
+	// Until slowUntil, some neighbour counts as having been congested lately.
+	slowUntil time.Duration
 }
 
 // delay is the time that a neighbour needs to send a packet on: the T of table 1.
@@ -53,7 +57,7 @@ func (w *stopwatch) faded(d *delay) time.Duration {
 func (w *stopwatch) delayOf(neighbor proto.ID) time.Duration {
 	d := w.delays.Get(neighbor)
 	switch {
-	case d == nil:
+	case d == nil || !w.steering:
 		return w.tHop
 	case w.steadyDelay:
 		return w.tHop + max(0, w.faded(d)-w.delaySlack)
@@ -65,7 +69,12 @@ func (w *stopwatch) delayOf(neighbor proto.ID) time.Duration {
 func (w *stopwatch) measure(d *delay, took time.Duration) {
 	d.running = runningDelay(w.faded(d), took, w.gamma)
 	d.measured = w.now()
+	if d.running > slowDelay {
+		w.slowUntil = w.now() + slowMemory
+	}
 }
+
+func (w *stopwatch) nearCongestion() bool { return w.now() < w.slowUntil || w.host.Crowded() }
 
 // watch starts to listen for the neighbour that p goes to sending it on (the paper's figure 4).
 func (w *stopwatch) watch(p *proto.Packet, neighbor proto.ID) {
@@ -87,8 +96,7 @@ func (w *stopwatch) overheard(p *proto.Packet) {
 // acknowledged times a neighbour by its acknowledgement, and by the queueing time that this reports.
 func (w *stopwatch) acknowledged(by proto.ID, took, queueing time.Duration) {
 	d := w.delay(by)
-	// Overhearing times one hop well, but shows nothing of the congestion beyond it.
-	if w.now() >= d.overheardUntil || w.backwater && queueing > w.delaySlack {
+	if w.now() >= d.overheardUntil {
 		w.measure(d, took+queueing)
 	}
 }

@@ -14,7 +14,7 @@ type session struct {
 
 // keepSession notes that a packet starts here. An ICMP error is no session: nothing follows it that drops could help.
 func (r *router) keepSession(p *proto.Packet) {
-	if ippacket.IsError(p.Payload) {
+	if !r.steering || ippacket.IsError(p.Payload) {
 		return
 	}
 	s, created := r.sessions.Touch(p.Dest, r.now())

@@ -24,8 +24,7 @@ func (r *router) Feedback(dest proto.ID, into []byte) []byte {
 	if dest == r.host.ID() {
 		f = feedback{altitude: sea}
 	} else if t := r.land.find(dest); t != nil {
-		f.altitude = t.own
-		f.queueing = max(f.queueing, t.congestion)
+		f.altitude = r.land.surface(t)
 	}
 	return f.append(into)
 }
@@ -41,6 +40,9 @@ func (r *router) Acknowledged(p *proto.Packet, by proto.ID, reply []byte, took t
 	}
 	if t := r.land.find(p.Dest); t != nil {
 		r.land.learn(t, by, f.altitude)
+		if r.chooser.spills(t, p) {
+			r.land.fill(t, f.altitude, p.Queued+took)
+		}
 	}
 	r.stopwatch.acknowledged(by, took, f.queueing)
 }

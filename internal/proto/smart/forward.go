@@ -36,7 +36,7 @@ func (r *router) Route(p *proto.Packet) {
 		}
 	case proto.Released:
 		// It starts over from here, and the new way may well lead back over its track.
-		s = stamp{smart: s.smart, round: s.round, altitude: summit, padded: s.padded}
+		s = stamp{smart: s.smart, round: s.round, altitude: summit, listLen: s.listLen}
 	case proto.Bounced:
 		t.forget(p.Failed)
 	}
@@ -60,7 +60,7 @@ func (r *router) learnFromSender(t *terrain, p *proto.Packet, s *stamp) {
 func (r *router) flow(t *terrain, p *proto.Packet, s *stamp, journey *proto.Journey) {
 	ways := r.chooser.waysOn(t, func(via proto.ID) bool {
 		back := via == journey.From || via == p.From && p.Cause == proto.Received
-		return via != p.Dest && (back || s.hasVisited(via))
+		return back && via != p.Dest
 	})
 	if len(ways) == 0 {
 		r.deadEnd(t, p, s, journey.From)
@@ -72,7 +72,7 @@ func (r *router) flow(t *terrain, p *proto.Packet, s *stamp, journey *proto.Jour
 	if s.smart && next.altitude >= s.altitude {
 		s.detour()
 	}
-	if r.localSearch && s.detours > r.maxDetours && next.via != p.Dest {
+	if r.localSearch && r.chooser.strayed(t, p, s) && next.via != p.Dest {
 		r.search(t, p, s)
 		return
 	}
@@ -85,10 +85,6 @@ func (r *router) flow(t *terrain, p *proto.Packet, s *stamp, journey *proto.Jour
 		s.sediment = r.land.erode(t, next, s.sediment, r.dataShare)
 	}
 	p.Returned = false
-	t.congestion = 0
-	if r.backwater && next.via != p.Dest {
-		t.congestion = r.stopwatch.delayOf(next.via) - r.tHop
-	}
 	r.stopwatch.watch(p, next.via)
 	r.restamp(t, p, s)
 	r.host.Forward(p, next.via)
@@ -99,7 +95,7 @@ func (r *router) deadEnd(t *terrain, p *proto.Packet, s *stamp, back proto.ID) {
 	t.own = summit
 	s.detour()
 	usable := proto.Usable(r.host, back)
-	lost := p.Returned || !usable || s.detours > r.maxDetours
+	lost := p.Returned || !usable || r.chooser.strayed(t, p, s)
 	switch {
 	case back == 0 || s.drop || r.localSearch && lost:
 		r.search(t, p, s)
@@ -128,10 +124,7 @@ func (r *router) search(t *terrain, p *proto.Packet, s *stamp) {
 
 // restamp writes the stamp with which a packet leaves this node.
 func (r *router) restamp(t *terrain, p *proto.Packet, s *stamp) {
-	s.altitude = t.own
+	s.altitude = r.land.surface(t)
 	s.sender = r.host.ID()
-	if r.visitedRecord && s.detours > 0 && p.From != 0 {
-		s.visit(p.From)
-	}
 	p.Stamp = s.append(p.Stamp[:0])
 }

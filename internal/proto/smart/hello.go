@@ -53,7 +53,7 @@ func (g *greeter) reachOf(t *terrain) int {
 }
 
 func (g *greeter) entryFor(t *terrain) entry {
-	return entry{dest: t.dest, altitude: t.own, reach: g.reachOf(t)}
+	return entry{dest: t.dest, altitude: g.land.surface(t), reach: g.reachOf(t)}
 }
 
 // sendHello broadcasts a hello (section 4.3).

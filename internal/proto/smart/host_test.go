@@ -33,6 +33,7 @@ type bench struct {
 	// fate and to are those of the last packet.
 	fate     string
 	to       proto.ID
+	offered  []proto.Hop // to Pick
 	messages []sent
 	counts   map[string]int
 }
@@ -100,6 +101,7 @@ func (b *bench) Probe(dest proto.ID) *proto.Packet {
 
 // Pick takes the heaviest hop, so that tests need no statistics.
 func (b *bench) Pick(_ *proto.Packet, hops []proto.Hop) proto.ID {
+	b.offered = append(b.offered[:0], hops...)
 	var best proto.Hop
 	for _, hop := range hops {
 		if hop.Weight > best.Weight {
@@ -146,13 +148,30 @@ func (b *bench) relay(dest proto.ID, s stamp) *proto.Packet {
 	return p
 }
 
-// stream sends two IP packets at once, which makes a heavy flow.
+// send routes an IP packet that starts here.
+func (b *bench) send(dest proto.ID, tos byte) *proto.Packet {
+	p := b.Probe(dest)
+	p.Cause, p.Payload = proto.Local, append([]byte{0x45, tos, 0, 20}, make([]byte, 16)...)
+	b.r.Route(p)
+	return p
+}
+
+// stream sends so many packets at once that they make a heavy flow.
 func (b *bench) stream(dest proto.ID, tos byte) {
-	for range 2 {
-		p := b.Probe(dest)
-		p.Cause, p.Payload = proto.Local, append([]byte{0x45, tos, 0, 20}, make([]byte, 16)...)
-		b.r.Route(p)
+	for range heavyRun + 1 {
+		b.send(dest, tos)
 	}
+}
+
+// holdUp sends a packet that its next hop takes 50 ms to acknowledge.
+func (b *bench) holdUp(dest proto.ID, tos byte) {
+	p := b.send(dest, tos)
+	b.r.Acknowledged(p, b.to, feedback{altitude: b.r.land.find(dest).bank(b.to).altitude}.append(nil), 50*ms)
+}
+
+// lake is how far the altitude that the node reports lies above its own.
+func (b *bench) lake(dest proto.ID) float64 {
+	return must(parseFeedback(b.r.Feedback(dest, nil))).altitude - b.r.land.find(dest).own
 }
 
 // bounce breaks the link that p has just been sent over.

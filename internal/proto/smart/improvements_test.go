@@ -19,15 +19,6 @@ var effects = map[string]func(*bench) bool{
 		b.hear(1, &ant{origin: 8, dest: 9, altitude: 0.02, path: []proto.ID{1}})
 		return b.share(8, 1) == 1
 	},
-	"light_load": func(b *bench) bool {
-		b.shape(9, 0.8, altitudes{3: 0.5})
-		return must(parseStamp(b.relay(9, stamp{drop: true, sender: 1, altitude: 0.9}).Stamp)).sediment <= 0.01
-	},
-	"visited_record": func(b *bench) bool {
-		b.shape(9, 0.5, altitudes{3: 0.7})
-		s := must(parseStamp(b.relay(9, stamp{sender: 1, altitude: 0.6}).Stamp))
-		return s.hasVisited(1)
-	},
 	"local_search": func(b *bench) bool {
 		b.shape(9, 0.5, altitudes{3: 0.7})
 		b.relay(9, stamp{sender: 1, altitude: 0.6, detours: 3})
@@ -67,10 +58,10 @@ var effects = map[string]func(*bench) bool{
 		return b.to == 3
 	},
 	"backwater": func(b *bench) bool {
-		b.shape(9, 0.5, altitudes{3: 0.4})
-		b.r.stopwatch.measure(b.r.stopwatch.delay(3), 300*ms)
-		b.relay(9, stamp{sender: 1, altitude: 0.6})
-		return must(parseFeedback(b.r.Feedback(9, nil))).queueing > 50*ms
+		b.crowded = true
+		b.shape(9, 0.5, altitudes{3: 0.49})
+		b.holdUp(9, 0)
+		return b.lake(9) > 0.005
 	},
 }
 
@@ -78,7 +69,7 @@ func TestEachSwitchWorksAndIsOffInThePaper(t *testing.T) {
 	var set param.Set
 	declare(&set)
 	for _, p := range set.List() {
-		if !p.Switch {
+		if !p.Switch || p.Retired {
 			continue
 		}
 		t.Run(p.Name, func(t *testing.T) {
@@ -88,15 +79,6 @@ func TestEachSwitchWorksAndIsOffInThePaper(t *testing.T) {
 			}
 		})
 	}
-}
-
-func TestDetouringPacketAvoidsItsTrack(t *testing.T) {
-	b := newBench(t, improved, 2, 1, 3, 4)
-	b.shape(9, 0.5, altitudes{3: 0.4, 4: 0.7})
-	s := stamp{sender: 1, altitude: 0.6, detours: 1}
-	s.visit(3)
-	b.relay(9, s)
-	b.wantFate("forwarded", 4)
 }
 
 func TestCallGoesRoundAnOverdueNeighborOnACrowdedChannel(t *testing.T) {

@@ -18,7 +18,7 @@ var (
 	sampleHello    = hello{hold: time.Second, entries: []entry{{dest: 9, altitude: 0.2, reach: 2}}}
 	sampleNotice   = hello{notice: true, entries: []entry{{dest: 9, altitude: 1}}}
 	sampleStamp    = stamp{smart: true, altitude: 0.5, sediment: 0.25, sender: 2}
-	sampleDetour   = stamp{smart: true, drop: true, round: 4, altitude: 0.5, sender: 2, detours: 3, visited: [maxVisited]uint16{1}, visits: 1}
+	sampleDetour   = stamp{smart: true, drop: true, round: 4, altitude: 0.5, sender: 2, detours: 3, list: [maxList]byte{0, 1}, listLen: 2}
 	sampleFeedback = feedback{altitude: 0.2, queueing: 5 * ms}
 )
 
@@ -61,19 +61,18 @@ func TestRelayKeepsLaterFlagsAndTail(t *testing.T) {
 	}
 }
 
-func TestPaddedStampKeepsItsLength(t *testing.T) {
+func TestStampKeepsItsList(t *testing.T) {
 	b := newBench(t, improved, 4, 2, 3)
 	b.shape(9, 0.5, altitudes{3: 0.4})
-	for visits := range maxVisited {
-		s := stamp{padded: true, altitude: 0.6, sender: 2, detours: 1, visited: [maxVisited]uint16{11, 12, 13}, visits: visits}
-		p := b.relay(9, s)
-		for _, when := range []string{"relayed", "released"} {
-			if got := must(parseStamp(p.Stamp)); !got.padded || knownStamp(append(p.Stamp, 1, 1, 7)) != len(p.Stamp) {
-				t.Errorf("%s after %d visits, the stamp is %x", when, visits, p.Stamp)
-			}
-			p.Cause = proto.Released
-			b.r.Route(p)
-		}
+	s := stamp{altitude: 0.6, sender: 2, list: [maxList]byte{0, 11, 0, 12, 0, 12, 0, 12}, listLen: maxList}
+	p := b.relay(9, s)
+	if got := must(parseStamp(p.Stamp)); got.list != s.list {
+		t.Errorf("relayed, the stamp is %x", p.Stamp)
+	}
+	p.Cause = proto.Released
+	b.r.Route(p)
+	if knownStamp(append(p.Stamp, 1, 1, 7)) != len(p.Stamp) {
+		t.Errorf("released, the stamp %x has no room for a tail", p.Stamp)
 	}
 }
 

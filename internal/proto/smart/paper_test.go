@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"antrouted/internal/base/param"
 	"antrouted/internal/proto"
 )
 
@@ -105,15 +106,47 @@ func TestSection42DropsErodeAndDeposit(t *testing.T) {
 }
 
 func TestSection42DropsExploreAndDataIsGreedy(t *testing.T) {
-	b := newBench(t, paper, 1, 2, 3, 4)
-	here := b.shape(9, 0.8, altitudes{2: 0.4, 3: 0.6, 4: 0.9})
-	near(t, "data's share of the gentler slope", b.share(9, 3), 1.0/17)
-	drawn := map[proto.ID]int{}
-	for range 3000 {
-		drawn[b.r.chooser.draw(here.own, b.r.chooser.waysOn(here, nil)).via]++
+	b := newBench(t, paper, 1, 2, 3, 4, 5)
+	shape := func() { b.shape(9, 0.8, altitudes{2: 0.4, 3: 0.6, 4: 0.9}) }
+	shape()
+	near(t, "the kernel's share of the gentler slope", b.share(9, 3), 1.0/17)
+	b.originate(9)
+	near(t, "data's share of it", proto.Share(b.offered, 3), 1.0/17)
+	drops, ants := map[proto.ID]int{}, map[proto.ID]int{}
+	for seq := range uint16(3000) {
+		shape()
+		ants[b.hear(5, &ant{origin: 5, dest: 9, seq: seq})[0].to]++
+		b.relay(9, stamp{drop: true, sender: 5, altitude: 0.9})
+		drops[b.to]++
 	}
-	if drawn[3] < 900 || drawn[3] > 1100 || drawn[4] != 0 {
-		t.Errorf("drops went %v, want a third to 3 and none uphill", drawn)
+	for _, drawn := range []map[proto.ID]int{drops, ants} {
+		if drawn[3] < 900 || drawn[3] > 1100 || drawn[4] != 0 {
+			t.Errorf("drops went %v and ant-drops %v, want a third to 3 and none uphill", drops, ants)
+		}
+	}
+}
+
+func TestSection42RunningDelayDividesTheGradient(t *testing.T) {
+	b := newBench(t, with(paper, "delta", "1"), 1, 2, 3)
+	b.shape(9, 0.8, altitudes{2: 0.4, 3: 0.4})
+	p := b.Probe(9)
+	b.r.Acknowledged(p, 2, feedback{altitude: 0.4, queueing: 10 * ms}.append(nil), 3*ms)
+	near(t, "share at a delay of 6 ms against 3", b.share(9, 2), 1.0/3) // 0.7 × 3 + 0.3 × 13
+
+	p.Queued = 20 * ms
+	b.r.Acknowledged(p, 3, nil, 10*ms)
+	if got := must(parseFeedback(b.r.Feedback(9, nil))).queueing; got != 10*ms { // 0.7 × 0.9 + 0.3 × 30
+		t.Errorf("the node reports %v of queueing, want 10ms", got)
+	}
+}
+
+func TestSection44NoticeTurnsPacketsAway(t *testing.T) {
+	for _, c := range []param.Choices{paper, improved} {
+		b := newBench(t, c, 1, 2, 3)
+		b.shape(9, 0.5, altitudes{2: 0.4, 3: 0.45})
+		b.hear(2, &hello{notice: true, entries: []entry{{dest: 9, altitude: 0.7}}})
+		b.originate(9)
+		b.wantFate("forwarded", 3)
 	}
 }
 

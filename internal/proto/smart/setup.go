@@ -189,7 +189,7 @@ func (s *scout) receiveBackward(from proto.ID, a *ant) {
 	t.provenUntil = s.now() + proofTime
 	s.host.Found(a.dest)
 	if a.origin != s.host.ID() && a.hops < proto.MaxHops {
-		a.altitude = t.own
+		a.altitude = s.land.surface(t)
 		s.sendBackward(a)
 	}
 }

@@ -125,7 +125,7 @@ func (r *router) Routes() []proto.RouteInfo {
 			continue
 		}
 		hops := r.chooser.weigh(t.own, ways, r.delta, nil)
-		route := proto.RouteInfo{Dest: dest, Values: map[string]float64{"altitude": t.own}}
+		route := proto.RouteInfo{Dest: dest, Values: map[string]float64{"altitude": r.land.surface(t)}}
 		for _, w := range ways {
 			route.Hops = append(route.Hops, proto.HopInfo{
 				Via:    w.via,

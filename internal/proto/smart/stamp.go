@@ -1,8 +1,6 @@
 package smart
 
 import (
-	"slices"
-
 	"antrouted/internal/base/wire"
 	"antrouted/internal/proto"
 )
@@ -10,8 +8,8 @@ import (
 const (
 	// paperStamp is the length of altitude, carried sediment and sender.
 	paperStamp = 12
-	maxVisited = 4
-	maxStamp   = paperStamp + 1 + 2*maxVisited
+	maxList    = 8
+	maxStamp   = paperStamp + 1 + maxList
 
 	flagDrop   = 0x80
 	roundShift = 4
@@ -31,31 +29,9 @@ type stamp struct {
 	round uint8
 	// detours counts the steps uphill, back, or into a node that it had crossed before.
 	detours int
-	// visited holds the tags of the last nodes before sender, oldest first, from the first detour on.
-	visited [maxVisited]uint16
-	visits  int
-	// padded keeps the stamp at its full length, because a tail may follow it. The tags have no
-	// count, so nothing else would show where they end. A repeated last tag marks such a stamp.
-	padded bool
-}
-
-// tag shortens an id. Ids in one /16 never share a tag; others that do cost a packet one choice.
-func tag(id proto.ID) uint16 { return uint16(id>>16) ^ uint16(id) }
-
-func (s *stamp) hasVisited(id proto.ID) bool { return slices.Contains(s.visited[:s.visits], tag(id)) }
-
-func (s *stamp) visit(id proto.ID) { s.record(tag(id)) }
-
-// record adds a tag, in place of the oldest if there is no room.
-func (s *stamp) record(tag uint16) {
-	if slices.Contains(s.visited[:s.visits], tag) {
-		return
-	}
-	if s.visits == maxVisited || s.padded && s.visits == maxVisited-1 {
-		s.visits = copy(s.visited[:], s.visited[1:s.visits])
-	}
-	s.visited[s.visits] = tag
-	s.visits++
+	// list has the visited nodes that the first release records, or the padding before a tail. It goes on unchanged.
+	list    [maxList]byte
+	listLen int
 }
 
 func (s *stamp) detour() { s.detours = min(s.detours+1, detourMask) }
@@ -69,16 +45,10 @@ func (s *stamp) append(w wire.Writer) wire.Writer {
 	if s.drop {
 		flags |= flagDrop
 	}
-	if flags != 0 || s.visits > 0 || s.padded {
+	if flags != 0 || s.listLen > 0 {
 		w = w.U8(flags)
 	}
-	for _, visited := range s.visited[:s.visits] {
-		w = w.U16(visited)
-	}
-	for i := s.visits; s.padded && i < maxVisited; i++ {
-		w = w.U16(s.visited[max(s.visits-1, 0)])
-	}
-	return w
+	return w.Bytes(s.list[:s.listLen])
 }
 
 func parseStamp(b []byte) (stamp, error) {
@@ -94,17 +64,15 @@ func parseStamp(b []byte) (stamp, error) {
 		s.round = flags >> roundShift & roundMask
 		s.detours = int(flags & detourMask)
 	}
-	s.padded = len(b) >= maxStamp && slices.Equal(b[maxStamp-4:maxStamp-2], b[maxStamp-2:maxStamp])
-	for i := 0; i < maxVisited && r.Len() > 0; i++ {
-		s.record(r.U16())
-	}
+	s.listLen = copy(s.list[:], r.Rest())
+	r.Require(s.listLen%2 == 0)
 	return s, r.Err()
 }
 
-// knownStamp is the length of a stamp without its tail. A byte that makes no whole tag is not known either.
+// knownStamp is the length of a stamp without its tail. A byte that makes no whole entry of the list is not known either.
 func knownStamp(b []byte) int {
 	if len(b) <= paperStamp {
 		return len(b)
 	}
-	return paperStamp + 1 + 2*min((len(b)-paperStamp-1)/2, maxVisited)
+	return paperStamp + 1 + 2*min((len(b)-paperStamp-1)/2, maxList/2)
 }

@@ -25,11 +25,11 @@ type terrain struct {
 	own   float64
 	aged  time.Duration
 	banks []bank
-	// congestion is how much longer than t_hop the last packet's next hop was expected to take.
-	congestion time.Duration
+	lake  lake
 
-	// Until heavyUntil, the traffic is heavy. lastPacket is when its last packet came.
+	// Until heavyUntil, the traffic is heavy. lastPacket is when its last packet came, and run counts those that came close together.
 	heavyUntil, lastPacket time.Duration
+	run                    int
 	// Until riverUntil, a session runs through this node.
 	riverUntil time.Duration
 	// Until reachUntil, one runs nearby, and its altitudes are to spread reach hops from here.
@@ -172,15 +172,16 @@ func (l *land) restingAltitude(t *terrain, ceiling float64) float64 {
 // erode lets a packet that leaves by w wear this node down and deposit on it, and returns the
 // sediment that it carries on (equations 9 to 13). Strength is 1 for a drop.
 func (l *land) erode(t *terrain, w *way, carried, strength float64) float64 {
+	if !l.steering {
+		t.own = w.bedrock
+		return 0
+	}
+	t.lake.depth -= strength * erosion(t.lake.depth, 0, l.alpha)
 	eroded := max(0, min(strength*erosion(t.own, w.altitude, l.alpha), t.own-w.bedrock))
 	// A node that has a way on must not be buried: the summit says that it has none.
 	deposited := min(strength*sediment(t.own, w.altitude, carried, l.beta, l.epsilon), (summit-t.own+eroded)/2)
 	t.own = reshaped(t.own, eroded, deposited)
-	capacity := summit
-	if l.lightLoad {
-		capacity = l.theta
-	}
-	return max(0, min(carriedOn(carried, eroded, deposited), capacity))
+	return max(0, min(carriedOn(carried, eroded, deposited), summit))
 }
 
 // diffuse notes the altitude that a neighbour has made known, and lets it erode this node.
@@ -191,6 +192,7 @@ func (l *land) diffuse(from proto.ID, e entry) *terrain {
 		return nil
 	}
 	t := l.terrain(e.dest)
+	l.drain(t)
 	old := t.bank(from)
 	wasBelow := old != nil && old.altitude < t.own
 	b, floor := l.learn(t, from, e.altitude), bedrock(e.altitude, l.slope, n.Cost)
