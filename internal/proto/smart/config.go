@@ -68,7 +68,7 @@ func (c *config) declareImprovements(s *param.Set) {
 	s.Switch(&c.spareDrops, "spare_drops", "smart data packets stand in for most drops").Needs("steering").Unless("ordinary_packets")
 	s.Switch(&c.quietHellos, "quiet_hellos", "hellos slow down, and name only destinations with a session nearby")
 	s.Switch(&c.steadyDelay, "steady_delay", "short delays count as none, and old ones fade").Needs("steering")
-	s.Switch(&c.backwater, "backwater", "where light traffic is held up on a crowded channel, its sediment raises a lake that later packets go round").Needs("steering")
+	s.Switch(&c.backwater, "backwater", "congestion makes itself felt upstream: as a lake of sediment on a crowded channel, and elsewhere as delay").Needs("steering")
 	s.Switch(&c.shortWays, "short_ways", "where airtime is scarce, packets keep to the shortest ways and hellos keep those fresh")
 	s.Retired("light_load", "it made no difference, even on a path of 59 hops")
 	s.Retired("visited_record", "it saved neither packets nor airtime, under load or loss")
@@ -78,5 +78,5 @@ func (c *config) declareImprovements(s *param.Set) {
 	s.Duration(&c.sessionHello, "session_hello", 1600*ms, 20*ms, time.Minute, "quiet_hellos: longest time between hellos near a session").Needs("quiet_hellos")
 	s.Duration(&c.idleHello, "idle_hello", 8*time.Second, 20*ms, time.Minute, "quiet_hellos: longest time between hellos elsewhere").Needs("quiet_hellos")
 	s.Duration(&c.spareDropInterval, "spare_drop_interval", 10*time.Second, 20*ms, time.Hour, "spare_drops: time between the drops of a session of smart data packets").Needs("steering", "spare_drops").Unless("ordinary_packets")
-	s.Duration(&c.delaySlack, "delay_slack", 20*ms, 0, time.Second, "steady_delay: delay that is not yet congestion").Needs("steering", "steady_delay")
+	s.Duration(&c.delaySlack, "delay_slack", 20*ms, 0, time.Second, "steady_delay and backwater: delay that is not yet congestion").Needs("steering")
 }

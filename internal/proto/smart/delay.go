@@ -96,7 +96,8 @@ func (w *stopwatch) overheard(p *proto.Packet) {
 // acknowledged times a neighbour by its acknowledgement, and by the queueing time that this reports.
 func (w *stopwatch) acknowledged(by proto.ID, took, queueing time.Duration) {
 	d := w.delay(by)
-	if w.now() >= d.overheardUntil {
+	// Overhearing times one hop well, but shows nothing of the congestion beyond it.
+	if w.now() >= d.overheardUntil || w.backwater && queueing > w.delaySlack {
 		w.measure(d, took+queueing)
 	}
 }

@@ -25,6 +25,7 @@ func (r *router) Feedback(dest proto.ID, into []byte) []byte {
 		f = feedback{altitude: sea}
 	} else if t := r.land.find(dest); t != nil {
 		f.altitude = r.land.surface(t)
+		f.queueing = max(f.queueing, t.congestion)
 	}
 	return f.append(into)
 }

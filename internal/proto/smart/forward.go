@@ -85,6 +85,10 @@ func (r *router) flow(t *terrain, p *proto.Packet, s *stamp, journey *proto.Jour
 		s.sediment = r.land.erode(t, next, s.sediment, r.dataShare)
 	}
 	p.Returned = false
+	t.congestion = 0
+	if r.backwater && next.via != p.Dest && !r.host.Crowded() { // else lakes tell of it
+		t.congestion = r.stopwatch.delayOf(next.via) - r.tHop
+	}
 	r.stopwatch.watch(p, next.via)
 	r.restamp(t, p, s)
 	r.host.Forward(p, next.via)

@@ -26,6 +26,8 @@ type terrain struct {
 	aged  time.Duration
 	banks []bank
 	lake  lake
+	// congestion is how much longer than t_hop the last packet's next hop was expected to take.
+	congestion time.Duration
 
 	// Until heavyUntil, the traffic is heavy. lastPacket is when its last packet came, and run counts those that came close together.
 	heavyUntil, lastPacket time.Duration

@@ -104,6 +104,9 @@ func TestParameters(t *testing.T) {
 		keeps(t, golden, got, Reading{Fixed: []string{"name"}}.JSON)
 		today := decode(got)
 		for _, old := range decode(Golden(t, golden, got)) {
+			if protocol == "smart" && old.Name == "slope" {
+				old.Paper = old.Default // the paper has no such constant: this value was ours, and made -paper look worse than it is
+			}
 			// A default may be tuned. The paper's value cannot change unless the parameter's meaning does.
 			same := func(p parameter) bool { return p.Name == old.Name && p.Switch == old.Switch && p.Paper == old.Paper }
 			if !slices.ContainsFunc(today, same) {

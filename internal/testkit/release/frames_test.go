@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -31,10 +32,21 @@ type story struct {
 // patience is how long after the last input an effect may show.
 const patience = time.Second
 
+// firstVisit matches a SMART packet at its first detour. The release adds a visited node to its stamp,
+// which is optional, and which went with the switch visited_record.
+var firstVisit = regexp.MustCompile(`^(sends \S+ a packet of .*0a4d[0-9a-f]{4}[0-7]1)0a4[0-9a-f]$`)
+
 func stories(t *testing.T, protocol string) (list []story) {
 	Must(t, json.Unmarshal([]byte(Read(t, "testdata/frames/"+protocol+".json")), &list))
 	if len(list) == 0 {
 		t.Fatal("no stories")
+	}
+	if protocol == "smart" {
+		for _, s := range list {
+			for i, effect := range s.Effects {
+				s.Effects[i] = firstVisit.ReplaceAllString(effect, "$1")
+			}
+		}
 	}
 	return list
 }
