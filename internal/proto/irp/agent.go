@@ -61,14 +61,18 @@ func (a *agent) onAsk(from ID, m *ask) {
 	a.keep(rt)
 }
 
-// crowdedRound is about how many times the spread of RepIERs adds to a RREQ's round trip.
-const crowdedRound = 4
+// crowdedRound is at most how many times the spread of RepIERs adds to a RREQ's round trip.
+const crowdedRound = 8
 
 // search floods a RREQ, unless one is under way (3.3.1).
 func (a *agent) search(rt *route) {
 	rt.wanted = false
-	round := a.rreqTimeout + crowdedRound*a.cluster.spread()
-	if a.within(a.rreqTimeout+a.cluster.spread(), rt.searched) || rt.searches > 0 && a.within(round, rt.searched) {
+	if !a.within(2*a.refresh, rt.searched) {
+		rt.searches = 0 // the tables showed a way after all, and this is a new search
+	}
+	// The pause grows with each try, since the answer may only be waiting for the surveys of a crowd.
+	pause := a.rreqTimeout + time.Duration(min(rt.searches, crowdedRound))*a.cluster.spread()
+	if a.within(pause, rt.searched) {
 		return
 	}
 	a.requests.launch(rt.target, rt.searches)
@@ -76,7 +80,7 @@ func (a *agent) search(rt *route) {
 	rt.searches = nextTry(rt.searches)
 	if a.rediscovery && rt.searches < thorough {
 		target, searched := rt.target, rt.searched
-		a.clock.After(2*round, func() { a.followUp(target, searched) })
+		a.clock.After(2*pause+crowdedRound*a.cluster.spread(), func() { a.followUp(target, searched) })
 	}
 }
 

@@ -23,7 +23,7 @@ type route struct {
 	reorder   bool          // send every order again
 	refreshed time.Duration // when the orders were last sent again
 	searched  time.Duration // when a RREQ last went out or was answered
-	searches  uint8         // RREQs since the last answer
+	searches  uint8         // unanswered RREQs of the present search
 }
 
 // shooter is a node of the cluster that has sent an ASK.
