@@ -182,3 +182,29 @@ func TestEveryThirdRREQStaysThoroughForEver(t *testing.T) {
 		number = nextTry(number)
 	}
 }
+
+// The members 2 and 3 each hear one route gateway of the next cluster, 21 and 22.
+func TestSegmentLeadsToTheCheaperOffer(t *testing.T) {
+	v := plannerFor([3]int{2, 21, 1}, [3]int{3, 22, 1}).view
+	for cheaper, offers := range map[ID][]offer{21: {{2, 21, hop}, {3, 22, 3 * hop}}, 22: {{2, 21, 3 * hop}, {3, 22, hop}}} {
+		best := newPlanner(tableOf(1).params, v, 99, 20, offers).fromShooter(1)[0]
+		want(t, "end of the segment", best.path()[best.length-1], cheaper)
+	}
+}
+
+func TestSegmentAvoidsALinkWhoseHelloIsOverdue(t *testing.T) {
+	for late, relay := range map[ID]ID{3: 4, 4: 3} {
+		v := plannerFor([3]int{2, 3, 1}, [3]int{2, 4, 1}, [3]int{3, 99, 1}, [3]int{4, 99, 1}).view
+		links := v.nodes[v.index[late]].links
+		links[len(links)-1].late = true
+		want(t, "relay", newPlanner(tableOf(1).params, v, 99, 0, nil).fromShooter(2)[0].nodes[0], relay)
+	}
+}
+
+func TestFirstOfferIsTheNearerEntry(t *testing.T) {
+	for near, far := range map[int]int{2: 3, 3: 2} {
+		p := plannerFor([3]int{near, 20, 1}, [3]int{far, 20, 4}, [3]int{2, 99, 1}, [3]int{3, 99, 1})
+		_, offers := p.fromCluster(replyPath{head: 20})
+		want(t, "route gateway", offers[0].rg, ID(near))
+	}
+}
