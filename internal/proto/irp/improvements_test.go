@@ -99,6 +99,15 @@ func TestQuietGateways(t *testing.T) {
 	})
 }
 
+func TestCheaperRequests(t *testing.T) {
+	lowers(t, "cheaper_requests", func(o prototest.Option) int {
+		m := settled(t, "1-5-2-6-4 1-7-3-8-9-4 4-10", o)
+		m.Delay("1", "5", 20*ms)
+		m.Send("1", "10", 5).WantAll()
+		return m.Send("1", "10", 10).WantAll().Via("3")
+	})
+}
+
 func TestGatewayRoutes(t *testing.T) {
 	lowers(t, "gateway_routes", func(o prototest.Option) int {
 		m := settled(t, prototest.Line(9), o)

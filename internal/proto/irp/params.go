@@ -17,10 +17,10 @@ type params struct {
 	headCost, gatewayCost, weakCost                   float64
 	stretch, detour, turnover                         float64
 
-	localRepair                                      bool
-	calmHellos, crowdHellos, lazyReports, freshLinks bool
-	wakeOnRetry, quietGateways, gatewayRoutes        bool
-	shortcuts, spareEntry, earlySpares, rediscovery  bool
+	localRepair                                                bool
+	calmHellos, crowdHellos, lazyReports, freshLinks           bool
+	wakeOnRetry, quietGateways, gatewayRoutes, cheaperRequests bool
+	shortcuts, spareEntry, earlySpares, rediscovery            bool
 }
 
 func declare(s *param.Set) *params {
@@ -54,12 +54,12 @@ func declare(s *param.Set) *params {
 	s.Switch(&p.lazyReports, "lazy_reports", "in a crowd, a ReqIER is answered only after much has changed; Hellos show which links are gone")
 	s.Switch(&p.freshLinks, "fresh_links", "a link over which a Hello is overdue is avoided before it is known to be lost")
 	s.Switch(&p.wakeOnRetry, "wake_on_retry", "a repeated RREQ makes nodes check the links that hold their cluster together")
+	s.Switch(&p.cheaperRequests, "cheaper_requests", "a later copy of a RREQ that came a cheaper way replaces the first")
 	s.Switch(&p.quietGateways, "quiet_gateways", "a gateway does not relay a first RREQ that all its heads have had")
 	s.Switch(&p.gatewayRoutes, "gateway_routes", "gateways answer every ReqIER, not only when members give no path")
 	s.Switch(&p.shortcuts, "shortcuts", "segments use any known link to the Target or to the next route gateway")
 	s.Switch(&p.spareEntry, "spare_entry", "a head also offers a way in along the reply path, for when its route gateways are cut off").Needs("local_repair")
 	s.Switch(&p.rediscovery, "rediscovery", "a route that has grown long or weak is mended or searched anew while it stays in use, and weak ways come last")
-	s.Retired("cheaper_requests", "it gained nothing over slow or lossy links")
 	s.Retired("one_answer", "it saved no traffic, and a search that it left unanswered had to be repeated")
 	s.Retired("steady_paths", "it gained nothing under load, loss or movement")
 	return p

@@ -19,14 +19,21 @@ type requests struct {
 
 // flood is what a node remembers of a RREQ.
 type flood struct {
-	// A head keeps the way back of the first copy.
+	// A head keeps the best copy.
 	source   replyPath
+	copies   proto.Copies
 	answered bool
 	// A gateway relays once as the first and once as the second of a pair.
 	asFirst, asSecond bool
 	// reached lists the heads that have sent a copy, or are next to a gateway that has.
 	reached []ID
 }
+
+// maxRelays bounds how often a head relays ever cheaper copies of one RREQ.
+const maxRelays = 2
+
+// worthRelaying is what a later copy must save for that.
+var worthRelaying = proto.Saving{Margin: float64(2 * hop)}
 
 // launch floods a RREQ from this head, after so many that went unanswered.
 func (q *requests) launch(target ID, unanswered uint8) {
@@ -61,7 +68,7 @@ func (q *requests) onRREQ(from ID, m *rreq) {
 	}
 	switch q.cluster.role {
 	case head:
-		if f.source.head == 0 && m.origin != q.self && m.source != q.self {
+		if m.origin != q.self && m.source != q.self {
 			q.headRREQ(from, m, f)
 		}
 	case gateway:
@@ -71,7 +78,13 @@ func (q *requests) onRREQ(from ID, m *rreq) {
 
 // headRREQ notes the reply path, and answers if the Target is here or else relays.
 func (q *requests) headRREQ(from ID, m *rreq, f *flood) {
+	price := float64(m.cost)
+	if !f.copies.First() && (!q.cheaperRequests || !f.copies.Cheaper(price, proto.Saving{})) {
+		return
+	}
+	wanted := f.copies.Cheaper(price, worthRelaying)
 	f.source = pathBack(m, q.stampNow())
+	f.copies.Note(price)
 	if q.cluster.firmlyIn(m.target) {
 		q.reached(m, f.source)
 		return
@@ -82,12 +95,13 @@ func (q *requests) headRREQ(from ID, m *rreq, f *flood) {
 	}
 	if m.clusters >= proto.MaxHops {
 		q.host.Count(proto.OverHops)
-		return
+	} else if wanted && f.copies.Relayed() < maxRelays {
+		f.copies.Relay()
+		m.clusters++
+		m.source = q.self
+		m.via = nil
+		q.relayRREQ(from, m)
 	}
-	m.clusters++
-	m.source = q.self
-	m.via = nil
-	q.relayRREQ(from, m)
 }
 
 // pathBack reverses the way that a RREQ came from the last head.
