@@ -31,6 +31,8 @@ type Parcel struct {
 	Kind   wire.Kind
 	Packet *proto.Packet
 	Body   []byte
+	// Keeps says that the packet is needed even if a later one supersedes its payload.
+	Keeps bool
 }
 
 // flight is a message that is unacknowledged.
@@ -137,7 +139,7 @@ func (l *Link) Send(p Parcel) bool {
 		s.blocksUntil = now + l.blockPatience()
 	}
 	s.fitTail(&p.Packet.Packet)
-	if now < l.in.blocksUntil && s.data.Replace(p.Packet) { // a block needs only one answer
+	if now < l.in.blocksUntil && !p.Keeps && s.data.Replace(p.Packet) { // a block needs only one answer
 		return true
 	}
 	before, waited := s.data.Push(now, p.Packet)

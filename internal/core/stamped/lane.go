@@ -191,7 +191,8 @@ func (l *Lane) Forward(p *proto.Packet, to wire.ID) {
 	if p.Origin != l.env.ID && p.Rounds == 0 && !p.IsProbe() {
 		l.env.Counters.Forwarded++
 	}
-	next.Send(link.Parcel{Kind: wire.KindPacket, Packet: p})
+	// A protocol that numbers its packets would wait for one that is left out.
+	next.Send(link.Parcel{Kind: wire.KindPacket, Packet: p, Keeps: l.spec.Sheds != nil})
 }
 
 // Bounce gives the protocol back a packet that a neighbour did not acknowledge.
