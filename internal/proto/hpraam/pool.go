@@ -105,12 +105,16 @@ func (t *transfer) heldByOneLink(rate float64) bool {
 		return false
 	}
 	link, _ := t.host.Neighbor(best.Via)
-	t.pool.atSource = best.Data.hops > 1 && link.Rate > 0 && rate > busyShare*link.Rate
+	t.pool.atSource = best.Data.hops > 1 && !poor(link) && link.Rate > 0 && rate > busyShare*link.Rate
 	if t.pool.atSource {
 		return len(t.host.Neighbors(nil)) > 1
 	}
-	return len(t.trails.To(t.dest)) > 1 && 1/best.Pheromone >= float64(best.Data.hops)+slowLink
+	slowBeyond := 1/best.Pheromone >= float64(best.Data.hops)+slowLink
+	return slowBeyond && len(t.trails.To(t.dest)) > 1 && !slices.ContainsFunc(t.host.Neighbors(nil), poor)
 }
+
+// poor reports whether a link is much worse than the node's best. That hints at fading, whose slow links all share one air.
+func poor(link proto.Neighbor) bool { return link.Cost >= 2 }
 
 // sampleIdleLinks sends a proactive ant of its own over each link that the pool does not use, where the first link is the
 // bottleneck. Paths may then meet further on, but relays pass on only the first copy of a shared ant.
