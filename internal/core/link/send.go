@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"antrouted/internal/base/clock"
+	"antrouted/internal/base/ippacket"
 	"antrouted/internal/base/table"
 	"antrouted/internal/base/wire"
 	"antrouted/internal/core/queue"
@@ -129,7 +130,7 @@ func (l *Link) Send(p Parcel) bool {
 	}
 	s.offered.tick(now)
 	l.table.crowd.note(l)
-	if s.busy() {
+	if s.busy() || p.Packet.Len() >= timedSize && ippacket.IsTCP(p.Packet.Payload) { // a slow link may keep TCP from ever getting busy
 		l.table.survey.load()
 	}
 	if s.data.Len() == 0 {
