@@ -43,6 +43,8 @@ type route struct {
 	// since is the instant at which the generation came, and renewed that of this node's last request.
 	since, renewed time.Duration
 	ways           []way
+	// least is the shortest distance that an ant from here has had in this generation, or zero.
+	least float64
 	// next is the colour of the next ant that starts here.
 	next color
 	// carried is the instant of the last ant.

@@ -1,6 +1,7 @@
 package clar
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -16,6 +17,10 @@ const (
 	insideWait = 25 * time.Millisecond
 	// maxAcks bounds the ACKs that one node sends for one request.
 	maxAcks = 3
+	// A link that costs over shortcutCost is no shortcut to a destination.
+	shortcutCost = 3
+	// A route whose distance has grown by half, and by more than shortcutCost, is asked for again after worsePause.
+	worsePause = 500 * time.Millisecond
 )
 
 // searcher sends, relays and answers ROUTEREQUESTs: Route-Cluster and Gateway-route.
@@ -187,7 +192,7 @@ func (q *searcher) see(m *routeRequest) *search {
 
 // besideDest reports whether this node can pass a request straight to its destination.
 func (q *searcher) besideDest(m *routeRequest) bool {
-	return q.cfg.shortcuts && proto.Usable(q.host, m.dest)
+	return q.cfg.shortcuts && proto.LinkCost(q.host, m.dest) <= shortcutCost
 }
 
 // handToDest does so, once.
@@ -244,9 +249,14 @@ func (q *searcher) requestFailed(m *routeRequest) {
 // renew asks for a route in use again once a round, and keeps the old one meanwhile.
 func (q *searcher) renew(dest proto.ID, r *route) {
 	round := q.cfg.nextRound(q.weighing.round/2, q.neighborhood.changing())
+	distance := q.routing.distanceOf(r)
+	r.least = min(distance, cmp.Or(r.least, distance))
+	if distance > r.least+max(r.least/2, shortcutCost) && !math.IsInf(distance, 1) {
+		round = min(round, worsePause)
+	}
 	due := q.cfg.refresh && q.now()-max(r.since, r.renewed) > round
 	// No way is shorter than one good link.
-	if due && q.routing.distanceOf(r) > 1+slack && q.renewals.Take(q.now(), clock.Rate{PerSecond: 2, Burst: 4}) {
+	if due && distance > 1+slack && q.renewals.Take(q.now(), clock.Rate{PerSecond: 2, Burst: 4}) {
 		r.renewed = q.now()
 		q.discover(dest, 0)
 	}
