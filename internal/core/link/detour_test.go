@@ -71,3 +71,23 @@ func TestTheDriversRatesAloneShowAWayRound(t *testing.T) {
 		t.Errorf("the link is %v; %v", a.links[0].State(), err)
 	}
 }
+
+func TestOneFrameThatWasReadLateMakesNoOtherLinkSlow(t *testing.T) {
+	a, _ := newPair()
+	odd, usual := a.links[0], a.Hear(0, wire.MAC{3}, 3)
+	observe := func(l *Link, airtime time.Duration, count int) {
+		for range count {
+			l.speed.observe(a.clock.Now(), airtime, wire.MaxMTU)
+			a.ranking.measured(l)
+		}
+	}
+	observe(odd, time.Microsecond, 1)
+	observe(usual, 3*time.Millisecond, sureSamples-1)
+	if a.ranking.uneven() || !a.ranking.promising(odd) {
+		t.Errorf("uneven %v; the odd link is to be tested: %v", a.ranking.uneven(), a.ranking.promising(odd))
+	}
+	observe(odd, time.Microsecond, sureSamples)
+	if !a.ranking.uneven() {
+		t.Error("a link that really is fast changes nothing")
+	}
+}

@@ -2,6 +2,7 @@ package link
 
 import (
 	"math"
+	"slices"
 	"time"
 )
 
@@ -66,8 +67,9 @@ func (r *ranking) measured(l *Link) {
 }
 
 // proven reports whether a link is slow beyond doubt: hardly one of many frames has crossed it quickly.
+// The yardstick must be beyond doubt too. A busy neighbour reads two frames at once, and its link then seems to take no time.
 func (r *ranking) proven(l *Link) bool {
-	if r.usual(l.Iface) == 0 {
+	if r.usual(l.Iface) == 0 || !r.fastest[l.Iface].speed.sure() {
 		return false
 	}
 	s, usual := &l.speed, max(r.fastest[l.Iface].speed.median, quickFrame)
@@ -80,9 +82,15 @@ func (r *ranking) proven(l *Link) bool {
 	return s.taken >= provingSamples && s.frame > provenRatio*usual || s.taken >= provingSamples/3 && s.best > 4*provenRatio*usual
 }
 
-// promising reports whether a link seems much faster than the yardstick, but has too few samples to take its place.
+// promising reports whether a link seems much faster than the yardstick, or as the yardstick than another, but has too few samples.
 func (r *ranking) promising(l *Link) bool {
-	return !l.speed.sure() && suspectRatio*float64(l.speed.typical) < float64(r.usual(l.Iface))
+	switch {
+	case l.speed.sure() || r.usual(l.Iface) == 0:
+		return false
+	case l == r.fastest[l.Iface]:
+		return slices.ContainsFunc(r.table.links, func(other *Link) bool { return other.Iface == l.Iface && other.alive() && r.suspect(other) })
+	}
+	return suspectRatio*float64(l.speed.typical) < float64(r.usual(l.Iface))
 }
 
 // witness reports whether this node has itself seen its links differ in speed.
