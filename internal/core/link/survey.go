@@ -25,6 +25,9 @@ const (
 	// Where links are unequal, each is tested for learningSamples. That ends early once
 	// its airtime, times the number of samples, is hopeless times that of the fastest link.
 	learningSamples, hopeless = 36, 64
+	// With no load near, a node makes at most idleTests, and regains one each idlePause. A fast link
+	// that fails shows movement, in which timings soon go stale, and so counts as movementTests.
+	idleTests, movementTests, idlePause = 64, 32, 10 * time.Second
 	// probePatience lets one receipt answer all frames of a test.
 	probePatience = 10 * time.Millisecond
 )
@@ -36,6 +39,8 @@ type survey struct {
 	table *Table
 	// The node surveys until the instant until, and is itself loaded until loadedUntil.
 	until, loadedUntil time.Duration
+	// repaid is the instant at which it will have regained all its idleTests.
+	repaid time.Duration
 	// testing is the link of the last test.
 	testing *Link
 	timer   *clock.Timer
@@ -77,11 +82,20 @@ func (s *survey) advance() time.Duration {
 		return s.rest(last)
 	}
 	next := s.next()
-	if next == nil {
+	if next == nil || s.idle() && s.repaid > s.table.clock.Now()+idleTests*idlePause {
 		return 4 * surveyPause
 	}
 	s.test(next)
 	return surveyPause + clock.Jitter(s.table.rand, surveyPause/2)
+}
+
+// idle reports whether neither this node nor a neighbour carries heavy traffic.
+func (s *survey) idle() bool { return s.table.clock.Now() >= s.loadedUntil && !s.table.Crowded() }
+
+// spend uses up so many idleTests.
+func (s *survey) spend(tests time.Duration) {
+	now := s.table.clock.Now()
+	s.repaid = min(max(s.repaid, now)+tests*idlePause, now+(idleTests+movementTests)*idlePause)
 }
 
 // rest is how long the air is left alone after a test of l. The neighbours test their links too, and under load the air has better uses.
@@ -119,6 +133,9 @@ func (s *survey) pressing(l *Link) bool {
 
 // failed says that a link has failed over f. Testing such a link holds up the radio, so it is left alone for a while.
 func (s *survey) failed(l *Link, f *flight) {
+	if l.speed.frame > 0 && !s.table.ranking.suspect(l) {
+		s.spend(movementTests)
+	}
 	l.spared = s.table.clock.Now() + staleAfter
 	if f.Kind == wire.KindProbe && s.table.ranking.uneven() {
 		l.watch.timeLost(f)
@@ -166,6 +183,9 @@ func (s *survey) test(l *Link) {
 		return
 	}
 	l.tested = s.table.clock.Now()
+	if s.idle() {
+		s.spend(1)
+	}
 	s.run(loadMemory)
 	long := 2
 	switch ranking := &s.table.ranking; {
