@@ -5,7 +5,6 @@
 package flood
 
 import (
-	"slices"
 	"time"
 
 	"antrouted/internal/base/clock"
@@ -21,8 +20,6 @@ const (
 	memory = 10 * time.Second
 	// lazyJitter lets many floods that are in no hurry share a frame.
 	lazyJitter = 250 * time.Millisecond
-	// A repeat follows after one to two times repeatPause.
-	repeatPause = 10 * time.Millisecond
 )
 
 // Limits bound the floods of one kind that a node relays.
@@ -46,9 +43,6 @@ func (c *Config) Declare(s *param.Set) {
 
 // Service carries the floods of one node.
 type Service struct {
-	// Repeats, if set, reports whether to relay each flood twice. No radio sends a broadcast again, and a poor link loses most.
-	Repeats func() bool
-
 	env       *env.Env
 	config    *Config
 	broadcast func(messages []byte)
@@ -87,10 +81,6 @@ func (s *Service) add(b *batch, jitter time.Duration, kind wire.Kind, body []byt
 
 func (s *Service) flush(b *batch) {
 	s.broadcast(b.messages)
-	if b == &s.urgent && s.Repeats != nil && s.Repeats() {
-		again := slices.Clone(b.messages)
-		s.env.Clock.After(repeatPause+s.env.Jitter(repeatPause), func() { s.broadcast(again) })
-	}
 	b.messages = b.messages[:0]
 }
 

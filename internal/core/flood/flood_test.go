@@ -56,21 +56,6 @@ func TestAKnownTopicIsHandledOnceAndRelayedIfItsHandlerSaysSo(t *testing.T) {
 	}
 }
 
-func TestAFloodIsRelayedTwiceWhereLinksArePoor(t *testing.T) {
-	for poor, want := range map[bool]int{false: 1, true: 2} {
-		r := newRig()
-		r.Repeats = func() bool { return poor }
-		r.Channel(wire.KindControl, Usual).Relay([]byte("search"))
-		for range 50 {
-			r.env.Clock.Set(r.env.Now() + time.Millisecond)
-			r.env.Clock.Run()
-		}
-		if len(r.frames) != want || string(r.frames[0]) != string(r.frames[want-1]) {
-			t.Errorf("poor %v: %q", poor, r.frames)
-		}
-	}
-}
-
 func TestWhatMustNotGoOnDoesNot(t *testing.T) {
 	r := newRig()
 	if err := r.hear(Flood{Topic: wire.Required | 5, Origin: 9, Reach: 3}); !errors.Is(err, wire.ErrRequired) {

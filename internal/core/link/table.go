@@ -119,9 +119,6 @@ func (t *Table) All() []*Link { return t.links }
 // Backlog is the number of messages that are queued or unacknowledged.
 func (t *Table) Backlog() int { return t.backlog }
 
-// Doubtful reports whether some links here are poor, while the air has room for a second try.
-func (t *Table) Doubtful() bool { return t.ranking.uneven() && !t.Crowded() }
-
 // span returns where the links to a node start and end.
 func (t *Table) span(id wire.ID) (start, end int) {
 	start, _ = slices.BinarySearch(t.ids, id)

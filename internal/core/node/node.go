@@ -116,7 +116,6 @@ func (n *Node) assemble(interfaces []Interface, driver Driver) {
 	n.gate = gate.New(e, n.spec.Code, n.auth, n.out)
 	n.links = link.NewTable(e.ID, &p.link, e.Clock, e.Rand, linkEvents{n.out, n})
 	n.floods = flood.New(e, &p.flood, n.out.Broadcast)
-	n.floods.Repeats = n.links.Doubtful
 	n.discovery = n.floods.Channel(wire.KindControl, flood.Usual)
 	n.directory = announce.NewDirectory(e, n.mesh, wiring{n}, driver)
 	n.announcer = announce.NewAnnouncer(e, &p.announce, n.directory, n.floods)
