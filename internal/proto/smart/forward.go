@@ -86,7 +86,8 @@ func (r *router) flow(t *terrain, p *proto.Packet, s *stamp, journey *proto.Jour
 	}
 	p.Returned = false
 	t.congestion = 0
-	if r.backwater && next.via != p.Dest && !r.host.Crowded() { // else lakes tell of it
+	// On a crowded channel lakes tell of congestion. But where this node has no other way, the fork before it must know at once.
+	if r.backwater && next.via != p.Dest && (!r.host.Crowded() || len(ways) == 1) {
 		t.congestion = r.stopwatch.delayOf(next.via) - r.tHop
 	}
 	r.stopwatch.watch(p, next.via)
