@@ -62,6 +62,9 @@ func (a *colony) route(p *proto.Packet, s stamp, starts bool) {
 		r.next ^= 1
 		a.renew(p.Dest, r)
 	}
+	if ippacket.IsTCP(p.Payload) {
+		r.streamUntil = a.now() + streamMemory
+	}
 	a.routing.retell(p.Dest, r)
 	a.forward(p, s, r)
 }

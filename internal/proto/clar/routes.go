@@ -17,6 +17,8 @@ const (
 	slack = 0.5
 	// stragglers is how long after a new generation an older one is taken for a late copy, and not for a restart.
 	stragglers = 3 * time.Second
+	// A route counts as carrying TCP for streamMemory after each such packet.
+	streamMemory = time.Second
 )
 
 // routing is what the ACKs of Gateway-route leave behind: which neighbours are closer to a destination.
@@ -49,6 +51,8 @@ type route struct {
 	next color
 	// carried is the instant of the last ant.
 	carried time.Duration
+	// streamUntil is the instant until which the route counts as carrying TCP.
+	streamUntil time.Duration
 
 	telling
 	// lastTold is the distance that this node last told in this generation, or zero.
@@ -148,7 +152,9 @@ func (t *routing) learn(dest, via proto.ID, l label) *route {
 		if len(r.ways) > 0 && r.overtaken(l) && t.now()-r.since < stragglers {
 			return r
 		}
-		*r = route{generation: l.generation, since: t.now(), ways: r.ways[:0], next: r.next, telling: telling{began: t.now()}}
+		// A search finds the way that its flood took, often over long and slow links. So a stream's old way competes with that.
+		competes := t.cfg.shortcuts && t.now() < r.streamUntil
+		*r = route{generation: l.generation, since: t.now(), ways: r.ways[:0], next: r.next, telling: telling{began: t.now(), mustTell: competes}}
 	}
 	r.note(via, l.cost, t.now())
 	t.host.Found(dest)
