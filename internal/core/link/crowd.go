@@ -53,7 +53,7 @@ func (c *crowd) hear(body []byte) {
 // warn tells the neighbours if this node's packets make the air busy. It must run once a second.
 func (c *crowd) warn() {
 	if c.table.clock.Now() < c.ownUntil {
-		c.broadcast(c.iface, nil)
+		c.table.broadcast(c.iface, wire.KindCrowded, nil)
 	}
 }
 
@@ -62,13 +62,8 @@ func (c *crowd) warn() {
 func (c *crowd) plead(l *Link) {
 	if c.table.Crowded() && l.now() >= c.pleadAt {
 		c.pleadAt = l.now() + pleaPause
-		c.broadcast(l.Iface, []byte{pleaFlag})
+		c.table.broadcast(l.Iface, wire.KindCrowded, []byte{pleaFlag})
 	}
-}
-
-func (c *crowd) broadcast(iface int, body []byte) {
-	frame := c.table.upper.Begin(iface, wire.BroadcastMAC, wire.Voice)
-	c.table.upper.Emit(iface, frame.Message(wire.Message{Kind: wire.KindCrowded, Body: body}), false)
 }
 
 // MakesRoom reports whether a neighbour has lately asked for gaps between this node's frames, for a call.

@@ -45,8 +45,7 @@ func (d *detours) report() {
 	for iface, fastest := range t.ranking.fastest {
 		if body := d.speeds(iface); fastest != nil && len(body) > 0 {
 			d.reported = now
-			frame := t.upper.Begin(iface, wire.BroadcastMAC, wire.Voice)
-			t.upper.Emit(iface, frame.Message(wire.Message{Kind: wire.KindSpeeds, Body: body}), false)
+			t.broadcast(iface, wire.KindSpeeds, body)
 		}
 	}
 }

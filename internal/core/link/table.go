@@ -119,6 +119,12 @@ func (t *Table) All() []*Link { return t.links }
 // Backlog is the number of messages that are queued or unacknowledged.
 func (t *Table) Backlog() int { return t.backlog }
 
+// broadcast sends one message to all neighbours on an interface.
+func (t *Table) broadcast(iface int, kind wire.Kind, body []byte) {
+	frame := t.upper.Begin(iface, wire.BroadcastMAC, wire.Voice)
+	t.upper.Emit(iface, frame.Message(wire.Message{Kind: kind, Body: body}), false)
+}
+
 // span returns where the links to a node start and end.
 func (t *Table) span(id wire.ID) (start, end int) {
 	start, _ = slices.BinarySearch(t.ids, id)

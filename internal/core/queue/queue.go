@@ -276,10 +276,10 @@ func (q *Fair) Drain(take func(*proto.Packet)) {
 
 // Replace puts p in the place of the last packet of its flow, if it is a TCP acknowledgement that makes that one needless.
 func (q *Fair) Replace(p *proto.Packet) (replaced bool) {
-	if !q.Has(p) {
+	f := q.waiting(p)
+	if f == nil {
 		return false
 	}
-	f := q.flows[keyOf(p)]
 	last := f.items.At(f.items.Len() - 1)
 	old := last.packet
 	if !ippacket.Supersedes(p.Payload, old.Payload) {
@@ -292,12 +292,17 @@ func (q *Fair) Replace(p *proto.Packet) (replaced bool) {
 }
 
 // Has reports whether a packet of p's flow is waiting.
-func (q *Fair) Has(p *proto.Packet) bool {
+func (q *Fair) Has(p *proto.Packet) bool { return q.waiting(p) != nil }
+
+// waiting returns p's flow, or nil if that has no packet.
+func (q *Fair) waiting(p *proto.Packet) *flow {
 	if q.packets == 0 {
-		return false
+		return nil
 	}
-	f := q.flows[keyOf(p)]
-	return f != nil && f.items.Len() > 0
+	if f := q.flows[keyOf(p)]; f != nil && f.items.Len() > 0 {
+		return f
+	}
+	return nil
 }
 
 func keyOf(p *proto.Packet) flowKey {

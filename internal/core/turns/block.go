@@ -68,5 +68,5 @@ func (b *block) telling() bool {
 	if b.kind == short {
 		enough = shortBlock
 	}
-	return b.packets >= enough && b.kind != gentle && !b.repeat && !b.rerouted
+	return b.packets >= enough && !b.repeat && !b.rerouted
 }

@@ -13,6 +13,7 @@ import (
 	"antrouted/internal/base/clock"
 	"antrouted/internal/base/ippacket"
 	"antrouted/internal/base/wire"
+	"antrouted/internal/core/link"
 	"antrouted/internal/core/queue"
 	"antrouted/internal/proto"
 )
@@ -27,8 +28,8 @@ const (
 	longestPath, longestShared = 7, 4
 	// burstTime is how long an idle source waits for the rest of TCP's burst.
 	burstTime = 400 * time.Microsecond
-	// A stream may queue for queueTurns of its turns, and at least for leastQueue. It then has a full block at each.
-	queueTurns, leastQueue = 2, 40 * time.Millisecond
+	// A stream may queue for queueTurns of its turns, and at least as long as on a link. It then has a full block at each.
+	queueTurns = 2
 	// longestCycle bounds what counts as the time between two turns of a destination.
 	longestCycle = 300 * time.Millisecond
 )
@@ -220,7 +221,7 @@ func (d *destination) take(now time.Duration, count int) []*proto.Packet {
 		if !waiting {
 			break
 		}
-		if p := d.queue.Take(now, class, math.MaxInt, max(leastQueue, queueTurns*d.cycle)); p != nil {
+		if p := d.queue.Take(now, class, math.MaxInt, max(link.QueueTarget, queueTurns*d.cycle)); p != nil {
 			packets = append(packets, p)
 		}
 	}

@@ -151,13 +151,10 @@ func own(spec *proto.Spec) experiment.Series {
 	return experiment.Series{Label: spec.Name, Spec: spec, Options: result.Options{Proto: spec.Name}}
 }
 
-// without returns one of our protocols with some switches off.
-func without(spec *proto.Spec, switches ...string) experiment.Series {
+// without returns one of our protocols with a switch off.
+func without(spec *proto.Spec, name string) experiment.Series {
 	s := own(spec)
-	s.Label += " without " + strings.Join(switches, " and ")
-	s.Options.Params.Values = map[string]string{}
-	for _, name := range switches {
-		s.Options.Params.Values[name] = "off"
-	}
+	s.Label += " without " + name
+	s.Options.Params.Values = map[string]string{name: "off"}
 	return s
 }

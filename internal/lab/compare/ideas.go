@@ -22,7 +22,7 @@ var ideas = []idea{
 type idea struct {
 	// scenario is a built-in one. Its [run] may set overhear, tx_status and forward, for all protocols alike.
 	proto, scenario string
-	// mechanism names the switch that turns the idea off, or several with spaces between them.
+	// mechanism names the switch that turns the idea off.
 	mechanism string
 	// goals are the figures that decide.
 	goals []goal

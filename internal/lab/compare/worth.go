@@ -51,7 +51,7 @@ func (i idea) series(run *scenario.RunSpec) ([]experiment.Series, error) {
 	if err != nil {
 		return nil, err
 	}
-	series := []experiment.Series{own(spec), without(spec, strings.Fields(i.mechanism)...)}
+	series := []experiment.Series{own(spec), without(spec, i.mechanism)}
 	for _, other := range all.Specs {
 		if other != spec {
 			series = append(series, own(other))
@@ -71,7 +71,7 @@ func (i idea) series(run *scenario.RunSpec) ([]experiment.Series, error) {
 // rows has a row for each goal. The cells are in the order of series.
 func (i idea) rows(cells []*experiment.Cell) (rows [][]string) {
 	on, off := cells[0].Runs, cells[1].Runs
-	title := strings.ToUpper(i.proto) + "'s " + strings.Join(each(strings.Fields(i.mechanism), code), " and ") + " on " + code(i.scenario)
+	title := strings.ToUpper(i.proto) + "'s " + code(i.mechanism) + " on " + code(i.scenario)
 	for _, g := range i.goals {
 		m := g.metric()
 		best := g.best(cells[2:])
