@@ -335,6 +335,7 @@ local group_stream = seq(hex("group_flags", 1), id("origin"), hex("group_tag", 4
 local route_check = seq(id("destination"), hex("network", 4))
 local note = of_protocol("note_length", u16("route_age"), "feedback")
 local padding = rest_as("padding")
+local claims = many(seq(id("claimant"), hex("claim_terms", 1)))
 local kinds = {
 	{ "control", control },
 	{ "packet", seq(hex("packet_flags", 1), u8("hops"), id("origin"), id("destination"), u32("sequence"),
@@ -348,15 +349,16 @@ local kinds = {
 	{ "response", bytes("response", 8) },
 	{ "abilities", seq(hex("abilities_flags", 1), hex("abilities", 2)) },
 	{ "flood", seq(hex("topic", 1), id("origin"), u32("serial"), u8("reach"), rest_as("flooded")) },
-	{ "pace", seq(u8("patience_ms"), optional(hex("block_place", 1))) },
+	{ "pace", seq(u8("patience_ms"), optional(hex("block_place", 1)), optional(hex("claim_terms", 1))) },
 	{ "receipts", seq(u32("written_us"), hex("newest_number", 2), hex("arrived", 4),
 		many(seq(hex("acknowledged", 2), u8("in_a_row"), u16("held_8us"), note))) },
 	{ "speed probe", padding },
 	{ "speeds", list(seq(id("neighbor"), u16("airtime_10us"))) },
 	{ "MTU", seq(hex("mtu_flags", 1), u16("mtu")) },
 	{ "piece", seq(u8("half"), hex("piece_check", 4), rest_as("half_of_messages")) },
-	{ "crowded", optional(hex("crowded_flags", 1)) },
+	{ "crowded", seq(bytes("beat", 8), u8("plea_100ms"), claims) },
 	{ "hold", many(seq(id("origin"), id("destination"), u8("hold_ms"))) },
+	{ "rivals", seq(id("origin"), claims) },
 	[24] = { "group", seq(group_stream, u16("serial"), u8("hops"), hex("segment", 1), group_payload) },
 	[25] = { "group hello", seq(hex("group_flags", 1), ids("neighbor"), list(seq(group_stream, u16("newest"), hex("held", 4), id("parent")))) },
 	[32] = { "call", seq(id("asker"), hex("census", 4), u8("call_index"), u16("cost"), counted(u8, "name_length")) },

@@ -37,6 +37,8 @@ type BlockPlace struct {
 	Left uint8
 	// First says that none is before it.
 	First bool
+	// Terms are those of its source's claim on the air (see package rota).
+	Terms uint8
 }
 
 // IsProbe reports whether the packet carries no user data.

@@ -21,8 +21,9 @@ const (
 	KindSpeeds       Kind = 14 // how fast the sender's links are
 	KindMTU          Kind = 15 // the MTU of the sender's interface
 	KindPiece        Kind = 16 // half the messages of a frame that is too long for its link
-	KindCrowded      Kind = 17 // the sender carries so much that its neighbours should spare the air
+	KindCrowded      Kind = 17 // the sender carries so much that its neighbours should spare the air, and share it in time
 	KindHold         Kind = 18 // flows that the receiver should hold back for a moment
+	KindRivals       Kind = 19 // the sources whose streams meet those of another
 
 	KindGroup      Kind = 24 // a multicast or broadcast packet, or a segment of one
 	KindGroupHello Kind = 25 // whom the sender hears, and what it has and wants of those

@@ -69,6 +69,8 @@ func TestARelayIsQuietUntilABlockIsInButForACall(t *testing.T) {
 func TestALostPacketOfABlockIsSoonSentAgainInOrder(t *testing.T) {
 	for lost := 1; lost <= 10; lost++ {
 		a, b := crowdedPair()
+		a.links[0].Verify() // else the first frame would go alone
+		a.run(10 * ms)
 		a.loseFrame(lost)
 		a.sendBlock(10)
 		a.run(25 * ms)
@@ -96,25 +98,6 @@ func TestALostPacketOfACallHoldsNoBlockUpAndIsSentAgainAtOnce(t *testing.T) {
 	a.run(10 * ms)
 	if len(b.packets) != 5 || b.packets[0].at > start+2*ms {
 		t.Errorf("%d arrived, the first after %v", len(b.packets), b.packets[0].at-start)
-	}
-}
-
-func TestANodeThatMissesACallsPacketPleadsForRoom(t *testing.T) {
-	a, b := crowdedPair()
-	l := b.links[0]
-	l.Arrive(l.order.expected, &proto.Packet{}, true)
-	a.run(5 * ms)
-	if a.MakesRoom() {
-		t.Error("it pleads with nothing lost")
-	}
-	l.Arrive(l.order.expected+1, &proto.Packet{}, true)
-	a.run(5 * ms)
-	if !a.MakesRoom() {
-		t.Error("a second try brought no plea")
-	}
-	a.run(time.Second)
-	if a.MakesRoom() {
-		t.Error("the plea holds for ever")
 	}
 }
 

@@ -58,6 +58,8 @@ type Link struct {
 	order sequencer
 	speed speed
 	look  look
+	// The link carries a call until the instant callUntil.
+	callUntil time.Duration
 	// back is the airtime of a full frame the other way, as the neighbour has reported it.
 	back time.Duration
 	// tested is the instant at which the survey last turned to it, and spared that until which it will not.
@@ -135,9 +137,15 @@ func (l *Link) Handle(m wire.Message) error {
 	case wire.KindHold:
 		return l.out.hold(m.Body)
 	case wire.KindCrowded:
-		l.table.crowd.hear(m.Body)
+		return l.table.share.hear(l, m.Body)
+	case wire.KindRivals:
+		return l.table.share.learn(l, m.Body)
 	case wire.KindPace:
-		return l.in.pace(l.now(), m.Body)
+		err := l.in.pace(l.now(), m.Body)
+		if place := l.in.place; place.Left == 0 && place.Terms != 0 {
+			l.table.share.relieve(l, place.Terms)
+		}
+		return err
 	case wire.KindAbilities:
 		return l.Learn(m.Body)
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"antrouted/internal/base/clock"
+	"antrouted/internal/base/ippacket"
 	"antrouted/internal/base/param"
 	"antrouted/internal/base/wire"
 	"antrouted/internal/proto"
@@ -97,7 +98,7 @@ func (e *end) take(l *Link, m wire.Message) {
 		header, _ := wire.ParsePacket(m.Body)
 		p = &proto.Packet{Packet: header}
 	}
-	l.Arrive(m.Number, p, false)
+	l.Arrive(m.Number, p, p != nil && ippacket.Class(p.Payload) > wire.BestEffort)
 }
 
 func (e *end) run(d time.Duration) {

@@ -12,8 +12,9 @@ func TestAMessageThatIsCutShortIsMalformed(t *testing.T) {
 		for length := range len(body) + 1 {
 			a, _ := newPair()
 			err := a.links[0].Handle(wire.Message{Kind: kind, Body: body[:length]})
-			// Receipts that list no message are whole too.
-			if whole := length == len(body) || kind == wire.KindReceipts && length == 10; whole != (err == nil) {
+			// Receipts that list no message are whole too, and so is a notice with no claim.
+			whole := length == len(body) || kind == wire.KindReceipts && length == 10 || kind == wire.KindCrowded && length == 9
+			if whole != (err == nil) {
 				t.Errorf("kind %d with %d of %d bytes gave %v", kind, length, len(body), err)
 			}
 		}
@@ -23,6 +24,8 @@ func TestAMessageThatIsCutShortIsMalformed(t *testing.T) {
 func sampleMessages() map[wire.Kind]wire.Writer {
 	return map[wire.Kind]wire.Writer{
 		wire.KindAbilities: wire.Writer(nil).U8(flagAsks).U16(uint16(wire.Understood)),
+		wire.KindCrowded:   wire.Writer(nil).U64(1 << 60).U8(255).ID(3).U8(255),
+		wire.KindRivals:    wire.Writer(nil).ID(1),
 		wire.KindHold:      wire.Writer(nil).ID(1).ID(2).U8(255),
 		wire.KindPace:      {255},
 		wire.KindReceipts:  wire.Writer(nil).U32(1000).U16(8).U32(1).U16(8).U8(2).U16(10).U8(2).U16(0),
@@ -36,7 +39,7 @@ func FuzzHandle(f *testing.F) {
 		f.Add([]byte(wire.Encode(kind, body)))
 	}
 	f.Add([]byte(wire.Encode(wire.KindPace, []byte{255, 255})))
-	f.Add([]byte(wire.Encode(wire.KindCrowded, []byte{pleaFlag})))
+	f.Add([]byte(wire.Encode(wire.KindPace, []byte{255, 0, 255})))
 	f.Fuzz(func(t *testing.T, messages []byte) {
 		a, b := newPair()
 		a.grows, b.grows = true, true

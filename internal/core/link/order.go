@@ -110,12 +110,19 @@ func (l *Link) Arrive(number uint16, p *proto.Packet, urgent bool) {
 	}
 	if p != nil && l.in.place.Left > 0 {
 		p.Place = l.in.place
+		l.table.share.carry(l, p)
+		if p.Place.Terms > 0 {
+			l.in.claimant = p.Origin
+		}
 		if number&tryMask == 0 {
 			l.table.intake.note(l, p.Place.Left, p.Dest == l.table.self)
 		}
 	}
-	if urgent && p != nil && number&tryMask > 0 {
-		l.table.crowd.plead(l)
+	if urgent && p != nil {
+		l.callUntil = l.now() + callMemory
+		if number&tryMask > 0 {
+			l.table.lull.suffer(l)
+		}
 	}
 	if urgent || p != nil && l.order.inPlace(p) {
 		l.order.pass(p)

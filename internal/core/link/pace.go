@@ -25,7 +25,7 @@ const (
 	// On a crowded channel, that of all but urgent packets waits for crowdedPatience.
 	crowdedPatience = 160 * time.Millisecond
 	// paceLen is the length of the longest KindPace message.
-	paceLen = 4
+	paceLen = 5
 
 	// smallPacket is the size up to which a packet is mostly preamble and back-off on the air.
 	smallPacket = 200
@@ -119,9 +119,11 @@ func (s *sender) pace(frame wire.Writer, flights []flight) (wire.Writer, time.Du
 	if !paced {
 		return frame, 0
 	}
-	body := append(make([]byte, 0, 2), uint8(min(patience/time.Millisecond, math.MaxUint8)))
+	body := append(make([]byte, 0, 3), uint8(min(patience/time.Millisecond, math.MaxUint8)))
 	if place := flights[len(flights)-1].place(); place.Left > 0 {
-		body = append(body, placeByte(place))
+		body = append(body, placeByte(place), place.Terms)
+	} else if s.link.now() < s.starvedUntil {
+		body = append(body, 0, starving.Terms())
 	}
 	return frame.Message(wire.Message{Kind: wire.KindPace, Body: body}), patience
 }

@@ -58,6 +58,8 @@ type receiver struct {
 	// place is that of the frame's packets, and the link counts as bringing blocks until the instant blocksUntil.
 	place       proto.BlockPlace
 	blocksUntil time.Duration
+	// claimant is the source of the last block, until the neighbour has been told its rivals.
+	claimant wire.ID
 	// pacedAt is the instant of the last frame that allowed a wait, and that wait is gathering.
 	pacedAt, gathering time.Duration
 }
@@ -84,7 +86,13 @@ func (r *receiver) pace(now time.Duration, body []byte) error {
 	r.patience = time.Duration(reader.U8()) * time.Millisecond
 	r.paced = reader.Err() == nil
 	if reader.Len() > 0 {
-		r.place, r.blocksUntil = parsePlace(reader.U8()), now+2*crowdedPatience
+		r.place = parsePlace(reader.U8())
+	}
+	if reader.Len() > 0 {
+		r.place.Terms = reader.U8()
+	}
+	if r.place.Left > 0 {
+		r.blocksUntil = now + 2*crowdedPatience
 	}
 	if r.patience > 0 {
 		r.pacedAt, r.gathering = now, r.patience

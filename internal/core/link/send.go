@@ -2,6 +2,7 @@ package link
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"antrouted/internal/base/clock"
@@ -23,8 +24,8 @@ const (
 	maxControl, controlSojourn = 512, 500 * time.Millisecond
 	// urgentRoom is how far control messages and voice may exceed the window, in bytes. One full packet may have exceeded it already.
 	urgentRoom = 3 * wire.MaxMTU
-	// trustTime is how long after its last acknowledgement a neighbour is taken to be still there.
-	trustTime = 500 * time.Millisecond
+	// trustTime is how long after its last acknowledgement a neighbour is taken to be still there. For a block it is blockTrust.
+	trustTime, blockTrust = 500 * time.Millisecond, 100 * time.Millisecond
 )
 
 // Parcel is a message that must be acknowledged. It has a Packet or a Body.
@@ -78,6 +79,9 @@ type sender struct {
 
 	// offered is that of the packets given to Send.
 	offered tempo
+	// unclaimed is that of the lost packets that no claim protects. The link is starved until the instant starvedUntil.
+	unclaimed    tempo
+	starvedUntil time.Duration
 	// gathered is the instant since which the queue has had packets. This is the hop numbered firstHops of the first.
 	gathered  time.Duration
 	firstHops uint8
@@ -138,6 +142,10 @@ func (l *Link) Send(p Parcel) bool {
 	}
 	if p.Packet.Place.Left > 0 {
 		s.blocksUntil = now + l.blockPatience()
+		l.table.share.carry(l, p.Packet)
+	}
+	if ippacket.Class(p.Packet.Payload) > wire.BestEffort {
+		l.callUntil = now + callMemory
 	}
 	s.fitTail(&p.Packet.Packet)
 	if now < l.in.blocksUntil && !p.Keeps && s.data.Replace(p.Packet) { // a block needs only one answer
@@ -185,6 +193,9 @@ func (s *sender) open(class wire.Class) bool {
 	if s.wary() {
 		return len(s.flights) == 0
 	}
+	if class <= wire.BestEffort && s.scouts() {
+		return false
+	}
 	window := s.window.size
 	if s.link.now() < s.blocksUntil {
 		window = max(window, s.link.blockWindow())
@@ -201,6 +212,14 @@ func (s *sender) wary() bool {
 	l := s.link
 	silent := l.watch.timeouts > 0 || l.now()-l.watch.answered > trustTime
 	return silent && l.reliable() && (l.table.Crowded() || l.table.ranking.uneven())
+}
+
+// scouts reports whether the first frame of a block is out, and the rest must wait for its answer. That is so after a
+// pause, such as a rival's tenure. A radio would spend a sixth of a second on a block for a neighbour that has left meanwhile.
+func (s *sender) scouts() bool {
+	l := s.link
+	return l.now() < s.blocksUntil && l.now()-l.watch.answered > blockTrust && l.reliable() &&
+		slices.ContainsFunc(s.flights, func(f flight) bool { return f.class <= wire.BestEffort })
 }
 
 // room is how many bytes of messages fit in a frame.
@@ -251,7 +270,8 @@ func (s *sender) sendData() bool {
 	class, waiting := s.data.Next()
 	// If the window has shrunk, nothing in it may have asked for an answer. One more frame then does.
 	mayLeave := s.open(class) || !s.polled() && len(s.flights) < maxFlights-ackBatch
-	if !waiting || !mayLeave || s.gathers(class) || s.link.table.intake.holds(s.link, class) {
+	t := s.link.table
+	if !waiting || !mayLeave || s.gathers(class) || t.intake.holds(s.link, class) || t.lull.holds(s.link, class) {
 		return false
 	}
 	start, now, target := len(s.flights), s.link.now(), s.link.queueTarget()
@@ -305,6 +325,7 @@ func (s *sender) transmit(class wire.Class, flights []flight) {
 		}
 	}
 	frame = s.request(frame, end-len(frame))
+	frame = t.share.report(l, frame, end-len(frame))
 	if len(flights) > 0 {
 		s.frames++
 	}

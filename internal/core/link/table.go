@@ -8,6 +8,7 @@ import (
 	"antrouted/internal/base/clock"
 	"antrouted/internal/base/param"
 	"antrouted/internal/base/wire"
+	"antrouted/internal/core/rota"
 	"antrouted/internal/proto"
 )
 
@@ -56,12 +57,13 @@ type Receipt struct {
 // Config holds the parameters of all links.
 type Config struct {
 	AckDelay, MinTimeout time.Duration
-	Costs                bool
+	Costs, Lulls         bool
 }
 
 // Declare registers the parameters.
 func (c *Config) Declare(s *param.Set) {
 	s.Switch(&c.Costs, "link_cost", "a slow, lossy or weak link counts as several hops")
+	s.Switch(&c.Lulls, "lulls", "where a call suffers from TCP's blocks, all nodes near it leave common gaps for it")
 	s.Duration(&c.AckDelay, "ack_delay", 2*time.Millisecond, 0, 500*time.Millisecond, "how long a hop acknowledgement waits for others to join it")
 	s.Duration(&c.MinTimeout, "min_timeout", 15*time.Millisecond, time.Millisecond, 5*time.Second, "shortest wait for a hop acknowledgement")
 }
@@ -87,6 +89,8 @@ type Table struct {
 	flying  int           // bytes that are unacknowledged
 	crowd   crowd
 	intake  intake
+	share   share
+	lull    lull
 
 	// What finds out how fast they are, and acts on that.
 	glance  glance
@@ -107,6 +111,8 @@ type station struct {
 func NewTable(self wire.ID, config *Config, clock *clock.Clock, rand *rand.Rand, upper Upper) *Table {
 	t := &Table{self: self, config: config, clock: clock, rand: rand, upper: upper, byMAC: map[station]*Link{}}
 	t.ranking.table, t.detours.table, t.crowd.table = t, t, t
+	t.share = share{table: t, beat: rota.NewBeat(clock, self), board: rota.NewBoard(clock), timer: clock.NewTimer(t.share.notice)}
+	t.lull.table = t
 	t.intake = intake{table: t, overdue: clock.NewTimer(t.intake.miss)}
 	t.glance = glance{table: t, timer: clock.NewTimer(t.glance.step)}
 	t.survey = survey{table: t, timer: clock.NewTimer(t.survey.step)}
@@ -209,7 +215,7 @@ func (t *Table) Close(iface int) { t.remove(func(l *Link) bool { return l.Iface 
 // Sweep must run once a second.
 func (t *Table) Sweep() {
 	t.detours.sweep()
-	t.crowd.warn()
+	t.share.sweep()
 	t.stall -= time.Duration(stallFade * float64(t.stall))
 	for _, l := range t.links {
 		l.quality += recovery * (1 - l.quality)

@@ -47,6 +47,9 @@ func (w *watch) reset() {
 func (w *watch) timeOut() {
 	l := w.link
 	oldest := &l.out.flights[0]
+	if oldest.class > wire.BestEffort && oldest.Packet != nil {
+		l.table.lull.suffer(l)
+	}
 	switch {
 	case !w.miss(oldest):
 	case oldest.paced && len(l.out.flights) < maxFlights:
@@ -80,6 +83,7 @@ func (w *watch) retry(f *flight) bool {
 		return false
 	default:
 		w.shorten(f)
+		l.table.share.lost(l, f)
 		f.number++
 		f.again = true
 		l.table.Retransmissions++

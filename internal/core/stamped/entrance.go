@@ -3,6 +3,7 @@ package stamped
 import (
 	"time"
 
+	"antrouted/internal/core/rota"
 	"antrouted/internal/proto"
 )
 
@@ -19,7 +20,11 @@ func (e entrance) Dropped(p *proto.Packet, why proto.Reason) { e.lane.Drop(p, wh
 
 func (e entrance) Marked() { e.lane.links.Marks++ }
 
-func (e entrance) MakesRoom() bool { return e.lane.links.MakesRoom() }
+func (e entrance) Tenure(own rota.Claim) (held bool, left time.Duration) {
+	return e.lane.links.Tenure(own)
+}
+
+func (e entrance) Lulls(span time.Duration) time.Duration { return e.lane.links.Lulls(span) }
 
 func (e entrance) Block() (frames int, airtime time.Duration) {
 	if !e.lane.config.Turns {

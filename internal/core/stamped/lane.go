@@ -73,6 +73,7 @@ type Lane struct {
 
 	config  *Config
 	turns   *turns.Source
+	calls   calls
 	store   store
 	numbers numbers
 	seeking table.Queue[seeker]
@@ -85,6 +86,7 @@ func New(e *env.Env, config *Config, spec *proto.Spec, links *link.Table, direct
 	l := &Lane{env: e, config: config, spec: spec, links: links, directory: directory, watch: watch, node: node, stack: stack,
 		store: store{places: map[*proto.Packet]int{}, maxStamp: spec.MaxStamp}, numbers: newNumbers(e)}
 	l.turns = turns.New(e.Clock, entrance{l})
+	l.calls = calls{lane: l, timer: e.Clock.NewTimer(l.calls.release)}
 	return l
 }
 
@@ -110,7 +112,10 @@ func (l *Lane) enter(packet []byte) {
 	case l.store.full():
 		l.count(packet, proto.QueueFull)
 	default:
-		l.turns.Send(l.Originate(t, packet))
+		p := l.Originate(t, packet)
+		if !l.calls.keep(p) {
+			l.turns.Send(p)
+		}
 		l.node.CountLocal(t)
 		l.watch.Use(t, true)
 	}

@@ -12,18 +12,13 @@ import (
 type kind uint8
 
 const (
-	whole  kind = iota // each relay waits until it has all packets
-	loose              // relays send each packet on at once
-	short              // it has shortBlock packets
-	gentle             // it has gentleBlock packets and a rest after it, which leaves gaps for a call
+	whole kind = iota // each relay waits until it has all packets
+	loose             // relays send each packet on at once
+	short             // it has shortBlock packets
 )
 
-const (
-	// shortBlock packets are the fewest that TCP answers without delay.
-	shortBlock = 2
-	// A radio spreads its tries of a frame over about 10 ms. These leave two gaps in that time, at 12 Mbit/s.
-	gentleBlock, gentleRest = 4, time.Millisecond
-)
+// shortBlock packets are the fewest that TCP answers without delay.
+const shortBlock = 2
 
 // block is what was sent in one turn.
 type block struct {

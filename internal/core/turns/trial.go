@@ -21,19 +21,15 @@ const (
 
 	// A block counts as lost after lateFactor times what it should take, and hopDelay for each hop, but at most after longestWait.
 	lateFactor, hopDelay, longestWait = 4, 2 * time.Millisecond, 250 * time.Millisecond
-	// A block that takes over collidedShare of what it should has met other sources' frames. The source
-	// then rests for restFactor times the excess, up to longestRest. A neighbour's stream does not: it makes the best use of the air.
-	collidedShare, restFactor, longestRest = 1.5, 6, 250 * time.Millisecond
 )
 
-// trial finds out by timing blocks whether turns pay on a path, and whether they collide with other sources'.
+// trial finds out by timing blocks whether turns pay on a path.
 type trial struct {
 	// recent has the time for each frame of the latest whole blocks. taken counts those since the last trial.
 	recent []time.Duration
 	taken  int
-	// last is the kind of the latest block, and excess the time by which the latest whole one was late.
-	last   kind
-	excess time.Duration
+	// last is the kind of the latest block.
+	last kind
 	// This trial has had so many short and loose blocks. prompt says that a short one has shown little delay.
 	shorts, looses int
 	prompt         bool
@@ -94,36 +90,27 @@ func (t *trial) timeout(b *block, airtime time.Duration) time.Duration {
 	return min(lateFactor*frames*each+time.Duration(b.hops)*hopDelay, longestWait)
 }
 
-// judge takes the time of a block, and returns how long its source should rest. airtime is that of a full frame on the first hop.
-func (t *trial) judge(now time.Duration, b *block, took, airtime time.Duration) (rest time.Duration) {
+// judge takes the time of a block. airtime is that of a full frame on the first hop.
+func (t *trial) judge(now time.Duration, b *block, took, airtime time.Duration) {
 	t.last = b.kind
 	switch {
-	case b.kind == gentle:
-		return gentleRest
 	case !b.telling():
 	case b.kind == short:
 		t.judgeShort(now, b, took)
 	case b.kind == loose:
 		t.judgeLoose(now, took/b.frames(), airtime)
 	default:
-		return t.judgeWhole(b, took)
+		t.remember(took / b.frames())
 	}
-	return 0
 }
 
-func (t *trial) judgeWhole(b *block, took time.Duration) (rest time.Duration) {
+// remember takes the time for each frame of a whole block.
+func (t *trial) remember(each time.Duration) {
 	if len(t.recent) == remembered {
 		t.recent = slices.Delete(t.recent, 0, 1)
 	}
-	t.recent = append(t.recent, took/b.frames())
+	t.recent = append(t.recent, each)
 	t.taken++
-	before := t.excess
-	t.excess = took - time.Duration(collidedShare*float64(t.clean()*b.frames()))
-	if b.hops == 1 {
-		return 0
-	}
-	// One late block is more likely a lost frame.
-	return min(restFactor*min(before, t.excess), longestRest)
 }
 
 // judgeShort looks for delay. A block takes its path's delay and a time for each packet, and two sizes tell these apart.

@@ -3,6 +3,7 @@
 // On a shared channel a path collides with itself: the sender of the third hop cannot hear that of the first.
 // So a source lets one block of packets cross the whole path, and waits for TCP's answer before it sends
 // the next. Its destinations take turns at that, and each gets an equal share of the time.
+// Sources whose paths meet hold the air in turn, as package rota says.
 package turns
 
 import (
@@ -15,6 +16,7 @@ import (
 	"antrouted/internal/base/wire"
 	"antrouted/internal/core/link"
 	"antrouted/internal/core/queue"
+	"antrouted/internal/core/rota"
 	"antrouted/internal/proto"
 )
 
@@ -30,6 +32,8 @@ const (
 	burstTime = 400 * time.Microsecond
 	// A stream may queue for queueTurns of its turns, and at least as long as on a link. It then has a full block at each.
 	queueTurns = 2
+	// relayTime is what a block and its answer need at each hop, besides the airtime of the block.
+	relayTime = 900 * time.Microsecond
 	// longestCycle bounds what counts as the time between two turns of a destination.
 	longestCycle = 300 * time.Millisecond
 )
@@ -41,8 +45,10 @@ type Lane interface {
 	Route(p *proto.Packet)
 	// Block returns how many full frames make a block, and the airtime of each. Zeros say that blocks do not pay.
 	Block() (frames int, airtime time.Duration)
-	// MakesRoom reports whether a call nearby needs gaps between this node's frames.
-	MakesRoom() bool
+	// Tenure reports whether the source has the air by its claim, and for how long that stays so.
+	Tenure(own rota.Claim) (held bool, left time.Duration)
+	// Lulls is the time that is kept for calls in a span which starts now, or which ends now if it is negative.
+	Lulls(span time.Duration) time.Duration
 }
 
 // Source holds the streams that start at a node until it is their turn.
@@ -57,6 +63,7 @@ type Source struct {
 	out block
 	// served is the time that the destination of the latest turn had spent before it.
 	served time.Duration
+	demand demand
 	timer  *clock.Timer
 }
 
@@ -66,7 +73,7 @@ type destination struct {
 	// answer is the latest TCP segment from there. hops is the length of its way, and zero before the first.
 	answer ippacket.Segment
 	hops   int
-	// used is the instant of its latest packet, and turned that of its latest turn.
+	// used is the instant of its latest packet, and turned that of its latest turn by the source's own clock.
 	used, turned time.Duration
 	// spent adds up the time of its turns, and cycle is the usual time from one to the next.
 	spent, cycle time.Duration
@@ -98,7 +105,7 @@ func (s *Source) Send(p *proto.Packet) {
 	if d.queue.Len() == 0 {
 		d.spent = max(d.spent, s.served)
 	}
-	d.queue.Push(s.clock.Now(), p)
+	d.queue.Push(s.demand.ownClock(s.clock.Now()), p)
 	if !s.timer.Armed() {
 		s.timer.Reset(burstTime)
 	}
@@ -157,60 +164,82 @@ func (s *Source) Arrived(p *proto.Packet) {
 
 // step ends the turn that is under way, and starts the next.
 func (s *Source) step() {
-	now := s.clock.Now()
-	if b := s.out; b.dest != nil {
-		s.out = block{}
-		took := now - b.left
-		b.dest.spent += took
-		rest := b.dest.trial.judge(now, &b, took, s.airtime)
-		if rest > 0 {
-			s.timer.Reset(rest)
-			return
-		}
+	if s.out.dest != nil {
+		s.end()
 	}
 	var next *destination
+	var worth float64
 	for _, d := range s.dests {
 		if !s.takesTurns(d) {
 			d.queue.Drain(s.lane.Route)
+			continue
 		}
+		worth += 1 / float64(d.hops)
 		if d.queue.Len() > 0 && (next == nil || d.spent < next.spent) {
 			next = d
 		}
 	}
-	if next != nil {
-		s.turn(next)
+	if next == nil {
+		return
 	}
+	claim := s.demand.claim(s.clock.Now(), worth, s.lane.Lulls(rota.Cycle) > 0)
+	held, left := s.lane.Tenure(claim)
+	if size := s.fitting(next, left); held && size >= shortBlock {
+		s.turn(next, size, claim)
+		return
+	}
+	s.demand.wait(s.clock.Now(), left)
+	s.timer.Reset(left)
 }
 
-// turn sends a block to d.
-func (s *Source) turn(d *destination) {
-	now := s.clock.Now()
-	if d.turned > 0 {
-		d.cycle += (min(now-d.turned, longestCycle) - d.cycle) / 4
+// end learns from the block that is out, whether or not its answer has come.
+func (s *Source) end() {
+	b, now := s.out, s.clock.Now()
+	s.out = block{}
+	took := now - b.left
+	b.dest.spent += took
+	s.demand.use(now, took)
+	took -= s.lane.Lulls(-took)
+	if b.packets >= shortBlock && !b.repeat {
+		s.demand.compare(now, took, b.frames()*s.airtime+time.Duration(b.hops)*relayTime)
 	}
-	d.turned, s.served = now, d.spent
+	b.dest.trial.judge(now, &b, took, s.airtime)
+}
+
+// fitting is the size of the largest block for d that is over within a span.
+func (s *Source) fitting(d *destination, span time.Duration) int {
+	span = min(span, time.Second)
+	eachHop := (span - s.lane.Lulls(span)) / time.Duration(d.hops)
+	return min(int((eachHop-relayTime)/s.airtime), s.frames)
+}
+
+// turn sends a block of up to size packets to d.
+func (s *Source) turn(d *destination, size int, claim rota.Claim) {
+	now := s.clock.Now()
+	own := s.demand.ownClock(now)
+	if d.turned > 0 {
+		d.cycle += (min(own-d.turned, longestCycle) - d.cycle) / 4
+	}
+	d.turned, s.served = own, d.spent
 	s.out = block{dest: d, hops: d.hops, left: now, full: s.frames}
-	size := s.frames
-	switch {
-	case s.lane.MakesRoom() && d.hops == 1:
-		s.out.kind, size = gentle, gentleBlock
-	case d.queue.Len() >= s.frames/2:
+	if size == s.frames && d.queue.Len() >= s.frames/2 {
 		s.out.kind = d.trial.next(now)
 	}
 	if s.out.kind == short {
 		size = shortBlock
 	}
-	packets := d.take(now, size)
+	packets := d.take(own, size)
 	for i, p := range packets {
-		p.Place = proto.BlockPlace{Left: uint8(len(packets) - i), First: i == 0}
+		p.Place = proto.BlockPlace{Left: uint8(len(packets) - i), First: i == 0, Terms: claim.Terms()}
 		if s.out.kind == loose {
-			p.Place = proto.BlockPlace{Left: 1, First: true}
+			p.Place.Left, p.Place.First = 1, true
 		}
 		s.out.add(p)
 		s.lane.Route(p)
 	}
 	s.out.repeat = s.out.answeredBy(d.answer)
-	s.timer.Reset(d.trial.timeout(&s.out, s.airtime))
+	timeout := d.trial.timeout(&s.out, s.airtime)
+	s.timer.Reset(timeout + s.lane.Lulls(timeout))
 }
 
 // take removes up to so many packets from the queue.

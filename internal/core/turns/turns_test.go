@@ -6,7 +6,9 @@ import (
 	"testing"
 	"time"
 
+	"antrouted/internal/base/clock"
 	"antrouted/internal/base/wire"
+	"antrouted/internal/core/rota"
 	"antrouted/internal/proto"
 	"antrouted/internal/testkit/parttest"
 )
@@ -36,12 +38,18 @@ type rig struct {
 	paths map[wire.ID]*path
 	// slowdown multiplies the time of every frame, as other sources' frames would.
 	slowdown int
-	room     bool
+	// rivals hold the air in turn with this source if it yields to them. claim is its latest.
+	rivals []rota.Claim
+	claim  rota.Claim
+	// think is the pause before TCP writes another packet.
+	think time.Duration
 	// The shared channel is busy until free, and mostOut is the most packets that were on their way at once.
 	free         time.Duration
 	out, mostOut int
 	routed       []*proto.Packet
 	dropped      int
+	// trespasses counts the packets that take the air in a rival's tenure.
+	trespasses int
 }
 
 func newRig(paths ...*path) *rig {
@@ -73,9 +81,17 @@ func (r *rig) write(dest wire.ID) {
 	r.Send(&proto.Packet{Packet: wire.Packet{Dest: dest, Seq: uint32(p.sent), Payload: tcp(1, 2, uint32(p.sent-1)*segmentSize, 0, segmentSize)}})
 }
 
-func (r *rig) Block() (int, time.Duration) { return fullBlock, ms }
-func (r *rig) MakesRoom() bool             { return r.room }
-func (r *rig) Marked()                     {}
+func (r *rig) Block() (int, time.Duration)       { return fullBlock, ms }
+func (r *rig) Lulls(time.Duration) time.Duration { return 0 }
+func (r *rig) Marked()                           {}
+
+func (r *rig) Tenure(own rota.Claim) (bool, time.Duration) {
+	r.claim = own
+	if own.Share == 0 || len(r.rivals) == 0 {
+		return true, clock.Never
+	}
+	return rota.Tenure(r.Now(), own, r.rivals)
+}
 
 func (r *rig) Dropped(p *proto.Packet, _ proto.Reason) {
 	r.dropped++
@@ -91,6 +107,11 @@ func (r *rig) Route(p *proto.Packet) {
 	if p.Place.Left > 0 {
 		way.inBlocks++
 	}
+	if len(r.rivals) > 0 && r.claim.Share > 0 {
+		if held, _ := rota.Tenure(max(r.free, r.Now()), r.claim, r.rivals); !held {
+			r.trespasses++
+		}
+	}
 	r.out++
 	r.mostOut = max(r.mostOut, r.out)
 	busy, each, rest := &r.free, time.Duration(way.hops*r.slowdown)*ms, way.delay
@@ -105,7 +126,11 @@ func (r *rig) Route(p *proto.Packet) {
 		r.out--
 		way.arrived++
 		r.Arrived(&proto.Packet{Packet: wire.Packet{Origin: p.Dest, Hops: uint8(way.hops), Payload: tcp(2, 1, 0, p.Seq*segmentSize, 0)}})
-		r.write(p.Dest)
+		if r.think == 0 {
+			r.write(p.Dest)
+		} else {
+			r.Clock.After(r.think, func() { r.write(p.Dest) })
+		}
 	})
 }
 
@@ -151,26 +176,53 @@ func TestTurnsEndWhereTheyWouldCostGoodput(t *testing.T) {
 	}
 }
 
-func TestAPathThatCollidesRestsButANeighboursDoesNot(t *testing.T) {
-	for hops, rests := range map[int]bool{1: false, 2: true} {
-		p := &path{hops: hops}
-		r := newRig(p)
-		r.Run(3 * time.Second)
-		r.slowdown = 3
-		r.measure(200*ms, 1500*ms)
-		if share := float64(p.arrived*hops*3) / 1500; rests != (share < 0.5) || share < 0.15 {
-			t.Errorf("%d hops used %.2f of the time", hops, share)
+func TestASourceClaimsByItsPathsAndOnlyWhileItNeedsTheAir(t *testing.T) {
+	for name, c := range map[string]struct {
+		paths []*path
+		think time.Duration
+		share uint8
+	}{
+		"a neighbour":    {[]*path{{hops: 1}}, 0, rota.FullShare},
+		"four hops":      {[]*path{{hops: 4}}, 0, 32},
+		"two paths":      {[]*path{{hops: 4}, {hops: 2}}, 0, 96},
+		"a light stream": {[]*path{{hops: 1}}, 100 * ms, 0},
+	} {
+		r := newRig(c.paths...)
+		r.Run(hurtMemory + time.Second) // its first packets took no turns
+		r.think = c.think
+		r.measure(2*time.Second, time.Second)
+		if want := (rota.Claim{Share: c.share}); r.claim != want || r.routed[0].Place.Terms != want.Terms() {
+			t.Errorf("%s: the claim is %+v, and packets carry %#x", name, r.claim, r.routed[0].Place.Terms)
 		}
 	}
 }
 
-func TestAStreamLeavesGapsForACall(t *testing.T) {
-	p := &path{hops: 1}
+func TestASourceIsHurtForAWhileIfItsBlocksTakeTwiceAsLong(t *testing.T) {
+	r := newRig(&path{hops: 2})
+	r.Run(hurtMemory + time.Second)
+	for _, step := range []struct {
+		slowdown int
+		span     time.Duration
+		hurt     bool
+	}{{2, 3 * time.Second, false}, {3, time.Second, true}, {1, hurtMemory - time.Second, true}, {1, 2 * time.Second, false}} {
+		r.slowdown = step.slowdown
+		r.Run(step.span)
+		if r.claim.Hurt != step.hurt {
+			t.Errorf("at %v, after %+v: %+v", r.Now(), step, r.claim)
+		}
+	}
+}
+
+func TestASourceKeepsToItsTenuresAndLosesNothingByTheWait(t *testing.T) {
+	p := &path{hops: 2}
 	r := newRig(p)
-	r.room = true
-	r.measure(time.Second, time.Second)
-	if r.mostOut != gentleBlock || p.arrived < 750 || p.arrived > 850 {
-		t.Errorf("%d packets out at once, and %d in a second", r.mostOut, p.arrived)
+	r.Run(2 * time.Second)
+	r.rivals = []rota.Claim{{Source: 7, Share: 64}, {Source: 8, Share: 64}}
+	r.measure(time.Second, 0)
+	r.trespasses, r.dropped = 0, 0
+	r.Run(60 * time.Second)
+	if share := float64(p.arrived*p.hops) / 60000; share < 0.28 || share > 0.37 || r.trespasses > 0 || r.dropped > 0 {
+		t.Errorf("it used %.2f of the time; %d packets trespassed and %d were dropped", share, r.trespasses, r.dropped)
 	}
 }
 

@@ -19,7 +19,7 @@ import (
 
 // Builtins names the built-in scenarios.
 var Builtins = []string{"smart-1", "smart-2", "smart-3", "ara", "clar", "irp", "line", "grid", "diamond",
-	"loaded-line", "loaded-crowd", "loaded-moving", "loaded-fading",
+	"loaded-line", "loaded-crowd", "loaded-moving", "loaded-fading", "loaded-hidden",
 	"smart-congestion",
 	"irp-dense",
 	"ara-unequal",
