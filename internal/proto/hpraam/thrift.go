@@ -28,7 +28,8 @@ const (
 	// largePayload is the size in bytes from which a packet is taken for part of a download.
 	largePayload = 500
 	// gapWait is how long a destination gives a gap among patient modules to close, before it tells the source.
-	gapWait = 60 * time.Millisecond
+	// A module that has shed its payload may wait about so long for a slow link's window.
+	gapWait = 80 * time.Millisecond
 )
 
 // thrifty reports whether the channel is crowded, or lately was, while this node has a part in a heavy transfer.
