@@ -107,9 +107,13 @@ func (c *cluster) roleUnder(heads []ID) role {
 }
 
 // bridges reports whether this node is half of a pair that joins its head to one three hops away:
-// a neighbour belongs to a cluster with which the node's own shares no gateway.
+// a neighbour belongs to a cluster with which the node's own shares no gateway. So it is if the neighbour
+// is itself the head of such a cluster, behind a link too weak to join it: that may be the only way between the two.
 func (c *cluster) bridges(own ID) bool {
 	for _, n := range c.neighbors.ByID() {
+		if n.role == head && !n.deaf && !c.joined(own, n.id) {
+			return true
+		}
 		for _, other := range n.heads {
 			if !c.joined(own, other) {
 				return true

@@ -171,7 +171,7 @@ func (c *cluster) completesPair(first, source ID) bool {
 }
 
 // serves reports whether a copy from this gateway can get to a head that is not yet reached:
-// one of its own or, if it may start a pair, one of a neighbour's.
+// one of its own, one behind a weak link or, if it may start a pair, one of a neighbour's.
 func (c *cluster) serves(reached []ID, pair bool) bool {
 	open := func(id ID) bool { return !slices.Contains(reached, id) }
 	if slices.ContainsFunc(c.heads, open) {
@@ -180,7 +180,9 @@ func (c *cluster) serves(reached []ID, pair bool) bool {
 	far := func(id ID) bool {
 		return open(id) && !slices.ContainsFunc(c.heads, func(own ID) bool { return c.joined(own, id) })
 	}
-	return pair && slices.ContainsFunc(c.neighbors.ByID(), func(n *neighbor) bool { return slices.ContainsFunc(n.heads, far) })
+	return slices.ContainsFunc(c.neighbors.ByID(), func(n *neighbor) bool {
+		return n.role == head && far(n.id) || pair && slices.ContainsFunc(n.heads, far)
+	})
 }
 
 func (q *requests) relayRREQ(from ID, m *rreq) {

@@ -43,7 +43,8 @@ func TestRoleFollowsFromTheNeighborTable(t *testing.T) {
 		{"no head", []neighbor{row(7, member, 1)}, undecided},
 		{"one head", []neighbor{row(1, head)}, member},
 		{"two heads", []neighbor{row(1, head), row(2, head)}, gateway},
-		{"a second head over a weak link", []neighbor{row(1, head), weakened(row(2, head))}, member},
+		{"a second head over a weak link", []neighbor{row(1, head, 2), weakened(row(2, head))}, member},
+		{"a weak link that alone joins two heads", []neighbor{row(1, head), weakened(row(2, head))}, gateway},
 		{"next to a cluster with no common gateway", []neighbor{row(1, head), row(7, member, 2)}, gateway},
 		{"next to a cluster with one", []neighbor{row(1, head, 2), row(7, member, 2)}, member},
 	} {
