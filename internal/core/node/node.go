@@ -115,7 +115,7 @@ func (n *Node) assemble(interfaces []Interface, driver Driver) {
 	n.out = framer.New(e, n.spec.Code, interfaces, n.auth, driver.Transmit)
 	n.gate = gate.New(e, n.spec.Code, n.auth, n.out)
 	n.links = link.NewTable(e.ID, &p.link, e.Clock, e.Rand, linkEvents{n.out, n})
-	n.floods = flood.New(e, &p.flood, n.out.Broadcast)
+	n.floods = flood.New(e, &p.flood, wiring{n}.Broadcast)
 	n.discovery = n.floods.Channel(wire.KindControl, flood.Usual)
 	n.directory = announce.NewDirectory(e, n.mesh, wiring{n}, driver)
 	n.announcer = announce.NewAnnouncer(e, &p.announce, n.directory, n.floods)

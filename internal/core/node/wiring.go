@@ -25,6 +25,13 @@ func (w wiring) MTU() int                 { return w.n.out.MTU() }
 func (w wiring) Unsplit() int             { return w.n.out.Unsplit() }
 func (w wiring) Carries(l *link.Link) int { return w.n.out.Carries(l.Iface, l.Abilities()) }
 
+// For the floods.
+
+func (w wiring) Broadcast(messages []byte) {
+	w.n.out.Broadcast(messages)
+	w.n.links.Reinforce(messages)
+}
+
 // For the searches.
 
 func (w wiring) Release(p *proto.Packet)                { w.n.lane.Release(p) }

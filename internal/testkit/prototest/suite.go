@@ -26,6 +26,7 @@ func Suite(t *testing.T, spec *proto.Spec) {
 		{"longest_line", testLongestLine},
 		{"largest_packet", testLargestPacket},
 		{"faulty_links", testFaultyLinks},
+		{"weak_bridges", testWeakBridges},
 		{"delay_spike", testDelaySpike},
 		{"overload", testOverload},
 		{"slow_link", testSlowLink},
@@ -103,6 +104,26 @@ func testFaultyLinks(t *testing.T, spec *proto.Spec) {
 				m.Flow("1", "4", 600, defaultInterval, size).Wait().WantAtLeast(570)
 			})
 		})
+	}
+}
+
+// testWeakBridges has the only path cross two links that lose four frames in five, and have been in use.
+// One flood in 25 would get across as a broadcast.
+func testWeakBridges(t *testing.T, spec *proto.Spec) {
+	const seeds, packets = 8, 100
+	arrived := 0
+	for seed := range uint64(seeds) {
+		m := New(t, spec, "1-2-3-4-5-6-7-8", Seed(seed), Retries(6))
+		m.Link("3", "4").Loss, m.Link("6", "7").Loss = 0.8, 0.8
+		m.Run(settleTime)
+		m.Flow("4", "3", 1, defaultInterval, 64).Wait()
+		m.Flow("7", "6", 1, defaultInterval, 64).Wait()
+		m.Flow("3", "4", 100, defaultInterval, 512)
+		m.Flow("6", "7", 100, defaultInterval, 512).Wait()
+		arrived += m.Flow("1", "8", packets, 200*time.Millisecond, 512).Wait().Delivered()
+	}
+	if arrived < seeds*packets*98/100 {
+		t.Errorf("%d of %d packets arrived", arrived, seeds*packets)
 	}
 }
 
