@@ -38,6 +38,12 @@ func (t *Table) Block() (frames int, airtime time.Duration) {
 	return blockOf(airtime), airtime
 }
 
+// Fast reports whether the links have turned out so fast that the processor is scarcer than the air.
+func (t *Table) Fast() bool {
+	airtime := t.ranking.usual(t.crowd.iface)
+	return airtime > 0 && airtime < fastFrame
+}
+
 func blockOf(airtime time.Duration) int {
 	return min(max(int(blockTime/airtime), min(usualBlock, int(radioTarget/airtime))), largestBlock)
 }

@@ -24,6 +24,8 @@ func (e entrance) Tenure(own rota.Claim) (held bool, left time.Duration) {
 	return e.lane.links.Tenure(own)
 }
 
+func (e entrance) Fast() bool { return e.lane.links.Fast() }
+
 func (e entrance) Lulls(span time.Duration) time.Duration { return e.lane.links.Lulls(span) }
 
 func (e entrance) Block() (frames int, airtime time.Duration) {

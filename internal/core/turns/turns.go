@@ -45,6 +45,8 @@ type Lane interface {
 	Route(p *proto.Packet)
 	// Block returns how many full frames make a block, and the airtime of each. Zeros say that blocks do not pay.
 	Block() (frames int, airtime time.Duration)
+	// Fast reports whether the links need no turns, even if they once seemed to.
+	Fast() bool
 	// Tenure reports whether the source has the air by its claim, and for how long that stays so.
 	Tenure(own rota.Claim) (held bool, left time.Duration)
 	// Lulls is the time that is kept for calls in a span which starts now, or which ends now if it is negative.
@@ -142,7 +144,7 @@ func (s *Source) takesTurns(d *destination) bool {
 	if len(s.dests) > 1 {
 		longest = longestShared
 	}
-	return d.hops > 0 && d.hops <= longest && !d.trial.failed(s.clock.Now())
+	return d.hops > 0 && d.hops <= longest && !d.trial.failed(s.clock.Now()) && !s.lane.Fast()
 }
 
 // Arrived takes a packet that ends here. It may be TCP's answer to the block that is out.

@@ -38,6 +38,7 @@ type rig struct {
 	paths map[wire.ID]*path
 	// slowdown multiplies the time of every frame, as other sources' frames would.
 	slowdown int
+	fast     bool
 	// rivals hold the air in turn with this source if it yields to them. claim is its latest.
 	rivals []rota.Claim
 	claim  rota.Claim
@@ -83,6 +84,7 @@ func (r *rig) write(dest wire.ID) {
 
 func (r *rig) Block() (int, time.Duration)       { return fullBlock, ms }
 func (r *rig) Lulls(time.Duration) time.Duration { return 0 }
+func (r *rig) Fast() bool                        { return r.fast }
 func (r *rig) Marked()                           {}
 
 func (r *rig) Tenure(own rota.Claim) (bool, time.Duration) {
@@ -173,6 +175,17 @@ func TestTurnsEndWhereTheyWouldCostGoodput(t *testing.T) {
 		if p := c.path; p.arrived < 95*c.free || p.inBlocks > p.arrived/20 {
 			t.Errorf("%s: %d packets in 100 s, %d of them in blocks", name, p.arrived, p.inBlocks)
 		}
+	}
+}
+
+func TestTurnsEndWhenTheLinksTurnOutToBeFast(t *testing.T) {
+	p := &path{hops: 3}
+	r := newRig(p)
+	r.Run(time.Second)
+	r.fast = true
+	r.measure(100*ms, time.Second)
+	if p.arrived < 300 || p.inBlocks > 0 {
+		t.Errorf("%d packets arrived, %d of them in blocks", p.arrived, p.inBlocks)
 	}
 }
 
