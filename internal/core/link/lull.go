@@ -43,9 +43,14 @@ func (u *lull) on() bool {
 
 func (u *lull) pleading() bool { return u.table.clock.Now() < u.pleadUntil }
 
-// suffer follows the loss of an urgent packet on l. Lulls help only if blocks are near.
+// suffer follows the loss of an urgent packet on l. Lulls help only if blocks are near. A lone
+// stream that shares the link hardly jams it, since only one of its hops sends at a time.
 func (u *lull) suffer(l *Link) {
-	if u.table.config.Lulls && len(u.table.share.rivals(0)) > 0 {
+	others := len(u.table.share.rivals(0))
+	if l.now() < max(l.in.blocksUntil, l.out.blocksUntil) {
+		others--
+	}
+	if u.table.config.Lulls && others > 0 {
 		u.plead(l, pleaTime)
 	}
 }

@@ -76,6 +76,19 @@ func TestACallThatSuffersNearAClaimGetsLullsForAWhile(t *testing.T) {
 	}
 }
 
+func TestACallThatSharesItsLinkWithTheOnlyStreamGetsNoLulls(t *testing.T) {
+	a, b := crowdedPair()
+	a.sendPacket(make([]byte, 1300), proto.BlockPlace{Left: 1, First: true, Terms: rota.FullShare})
+	a.run(5 * ms)
+	b.lull.suffer(b.links[0])
+	alone := b.lull.pleading()
+	b.hearOf(stranger)
+	b.lull.suffer(b.links[0])
+	if alone || !b.lull.pleading() {
+		t.Errorf("it pleads beside one stream: %v, and beside two: %v", alone, b.lull.pleading())
+	}
+}
+
 func TestNoFrameOfAStreamIsOnTheAirInALull(t *testing.T) {
 	a, b := crowdedPair()
 	a.lull.leave(a.links[0], pleaTime)
