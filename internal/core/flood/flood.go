@@ -20,6 +20,9 @@ const (
 	memory = 10 * time.Second
 	// lazyJitter lets many floods that are in no hurry share a frame.
 	lazyJitter = 250 * time.Millisecond
+	// Two floods of one origin that are between copyTime and retryTime apart are most likely a search and its retry.
+	// Searches then count as failing for failingMemory.
+	copyTime, retryTime, failingMemory = 100 * time.Millisecond, 800 * time.Millisecond, 5 * time.Second
 )
 
 // Limits bound the floods of one kind that a node relays.
@@ -114,15 +117,22 @@ type Channel struct {
 	kind    wire.Kind
 	limits  Limits
 
-	origins, neighbors *table.Table[wire.ID, clock.Bucket]
-	seen               *table.Table[Key, struct{}]
-	passed             time.Duration
+	origins              *table.Table[wire.ID, flooder]
+	neighbors            *table.Table[wire.ID, clock.Bucket]
+	seen                 *table.Table[Key, struct{}]
+	passed, failingUntil time.Duration
+}
+
+// flooder is the budget of an origin, and the instant of its latest flood.
+type flooder struct {
+	clock.Bucket
+	latest time.Duration
 }
 
 // Channel returns a new channel for messages of that kind.
 func (s *Service) Channel(kind wire.Kind, limits Limits) *Channel {
 	c := &Channel{service: s, kind: kind, limits: limits, seen: table.New[Key, struct{}](2 * proto.MaxNodes),
-		origins: table.New[wire.ID, clock.Bucket](proto.MaxNodes), neighbors: table.New[wire.ID, clock.Bucket](2 * proto.MaxNeighbors)}
+		origins: table.New[wire.ID, flooder](proto.MaxNodes), neighbors: table.New[wire.ID, clock.Bucket](2 * proto.MaxNeighbors)}
 	s.channels = append(s.channels, c)
 	return c
 }
@@ -133,7 +143,11 @@ func (c *Channel) Admit(origin, from wire.ID) bool {
 	if c.origins.Full() && c.origins.Get(origin) == nil {
 		c.service.env.Count(proto.OverNodes)
 	}
-	byOrigin, _ := c.origins.Touch(origin, now)
+	byOrigin, first := c.origins.Touch(origin, now)
+	if gap := now - byOrigin.latest; !first && gap > copyTime && gap < retryTime {
+		c.Retry()
+	}
+	byOrigin.latest = now
 	byNeighbor, _ := c.neighbors.Touch(from, now)
 	if !byOrigin.Take(now, c.limits.Origin) || !byNeighbor.Take(now, c.limits.Neighbor) {
 		c.service.env.DropFrame(env.FloodLimit)
@@ -141,6 +155,12 @@ func (c *Channel) Admit(origin, from wire.ID) bool {
 	}
 	return true
 }
+
+// Retry notes that a flood is being repeated. Admit sees that for all but this node's own.
+func (c *Channel) Retry() { c.failingUntil = c.service.env.Now() + failingMemory }
+
+// Failing reports whether some origin has lately had to repeat a flood.
+func (c *Channel) Failing() bool { return c.service.env.Now() < c.failingUntil }
 
 // Seen reports whether a copy of a flood has passed AdmitFirst.
 func (c *Channel) Seen(key Key) bool { return c.seen.Get(key) != nil }

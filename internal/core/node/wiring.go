@@ -27,9 +27,12 @@ func (w wiring) Carries(l *link.Link) int { return w.n.out.Carries(l.Iface, l.Ab
 
 // For the floods.
 
+// Broadcast presses weak links into service only while searches fail. Otherwise they would lure traffic off sound ones.
 func (w wiring) Broadcast(messages []byte) {
 	w.n.out.Broadcast(messages)
-	w.n.links.Reinforce(messages)
+	if w.n.discovery.Failing() {
+		w.n.links.Reinforce(messages)
+	}
 }
 
 // For the searches.
@@ -40,6 +43,9 @@ func (w wiring) Announces(id wire.ID) bool              { return w.n.directory.A
 func (w wiring) FloodPassed() time.Duration             { return w.n.discovery.Passed() }
 
 func (w wiring) Discover(dest wire.ID, attempt int) {
+	if attempt > 0 {
+		w.n.discovery.Retry()
+	}
 	w.n.later(func() { w.n.protocol.Discover(dest, attempt) })
 }
 
