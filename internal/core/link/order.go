@@ -110,7 +110,7 @@ func (l *Link) Arrive(number uint16, p *proto.Packet, urgent bool) {
 	}
 	if p != nil && l.in.place.Left > 0 {
 		p.Place = l.in.place
-		l.table.share.carry(l, p)
+		l.table.share.carry(l, p.Origin, p.Place.Terms)
 		if p.Place.Terms > 0 {
 			l.in.claimant = p.Origin
 		}

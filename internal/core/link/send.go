@@ -142,7 +142,7 @@ func (l *Link) Send(p Parcel) bool {
 	}
 	if p.Packet.Place.Left > 0 {
 		s.blocksUntil = now + l.blockPatience()
-		l.table.share.carry(l, p.Packet)
+		l.table.share.carry(l, p.Packet.Origin, p.Packet.Place.Terms)
 	}
 	if ippacket.Class(p.Packet.Payload) > wire.BestEffort {
 		l.callUntil = now + callMemory

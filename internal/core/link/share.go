@@ -7,7 +7,6 @@ import (
 	"antrouted/internal/base/clock"
 	"antrouted/internal/base/wire"
 	"antrouted/internal/core/rota"
-	"antrouted/internal/proto"
 )
 
 const (
@@ -31,9 +30,9 @@ type share struct {
 	claims  []rota.Claim // scratch
 }
 
-// carry notes a packet of a block that comes or goes on l.
-func (s *share) carry(l *Link, p *proto.Packet) {
-	if s.board.Carry(rota.ClaimOf(p.Origin, p.Place.Terms)) {
+// carry notes the claim of a source whose frames come or go on l.
+func (s *share) carry(l *Link, source wire.ID, terms uint8) {
+	if s.board.Carry(rota.ClaimOf(source, terms)) {
 		s.soon(l.Iface)
 	}
 }
@@ -55,8 +54,8 @@ func (s *share) lost(l *Link, f *flight) {
 
 // relieve takes up the claim of a neighbour whose link is starved, if a rival is near that could be the cause.
 func (s *share) relieve(l *Link, terms uint8) {
-	if len(s.rivals(l.ID)) > 0 && s.board.Carry(rota.ClaimOf(l.ID, terms)) {
-		s.soon(l.Iface)
+	if len(s.rivals(l.ID)) > 0 {
+		s.carry(l, l.ID, terms)
 	}
 }
 
@@ -137,9 +136,12 @@ func (s *share) learn(l *Link, body []byte) error {
 
 // Tenure reports whether the streams that start here have the air by their claim, and for how long that stays so.
 func (t *Table) Tenure(own rota.Claim) (held bool, left time.Duration) {
+	if own.Share == 0 {
+		return true, clock.Never
+	}
 	own.Source = t.self
 	rivals := slices.DeleteFunc(t.share.rivals(t.self), func(rival rota.Claim) bool { return !own.Yields(rival) })
-	if own.Share == 0 || len(rivals) == 0 {
+	if len(rivals) == 0 {
 		return true, clock.Never
 	}
 	return rota.Tenure(t.share.beat.Now(), own, rivals)
