@@ -203,7 +203,6 @@ func (d *daemon) keepKernel(p *pass) {
 		d.audits.soon(d.now)
 	}
 	id, hidden := d.identity, d.visible == ""
-	d.groups.dropsPlain = d.guard.opinion.dropsPlain
 	d.tun.bound.enabled = hidden && d.Config.TUNMode == config.TUNAuto
 	// With the node's address on the TUN, connections outlast the mesh interface. But the kernel then
 	// takes the TUN for that address's interface, and sends its multicast and broadcast there.

@@ -3,6 +3,7 @@ package daemon
 import (
 	"bytes"
 	"log/slog"
+	"slices"
 
 	"antrouted/internal/base/ippacket"
 	"antrouted/internal/base/wire"
@@ -14,12 +15,32 @@ func (d *daemon) setClamps(p *pass) {
 	if p.unsplit == 0 {
 		return
 	}
-	err := d.kernel.Background.SetClamps(p.mesh, p.tap, p.unsplit)
+	mesh := p.mesh
+	if p.onlyRelays() {
+		mesh = nil
+	}
+	err := d.kernel.Background.SetClamps(mesh, p.tap, p.unsplit)
 	if err != nil && !d.unclamped {
 		d.Log.Log(slog.LevelWarn, "TCP of hosts behind this machine may stall on the kernel lane", "error", err,
 			"remedy", "use -forward stamped, or clamp the MSS in the firewall")
 	}
 	d.unclamped = err != nil
+}
+
+// onlyRelays reports whether every SYN that the machine forwards has passed another node, and fits here if it fitted there.
+// Its packets are then spared the filter.
+func (p *pass) onlyRelays() bool {
+	const loopback = 1
+	for _, link := range p.survey.Links {
+		if indexIn(p.mesh, link.Index) {
+			if link.MTU < wire.MaxMTU {
+				return false
+			}
+		} else if link.Up && !slices.Contains([]int{loopback, p.tun.Index, p.tap.Index}, link.Index) {
+			return false
+		}
+	}
+	return true
 }
 
 // clamp takes a frame of plain IP that was about to leave a mesh interface, and sends it with a lower MSS.

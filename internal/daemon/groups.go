@@ -24,11 +24,11 @@ type groups struct {
 
 	// ports holds those of the mesh interfaces, by index.
 	ports map[int]*iface.GroupPort
-	home  iface.Link
-	plain *group.Plain
-	// dropsPlain says that the firewall keeps plain packets from programs.
-	dropsPlain bool
-	frame      []byte
+	// position is the home's among the mesh interfaces.
+	home     iface.Link
+	position int
+	plain    *group.Plain
+	frame    []byte
 	// unsent counts the plain frames that the home refused.
 	unsent uint64
 }
@@ -39,6 +39,10 @@ func newGroups(l *loop, tun *tunnel, plan *kernelroute.Plan, take func([]byte) b
 
 // keep gives each mesh interface a port. It returns the index of the home, or zero if that has none.
 func (g *groups) keep(mesh []iface.Link, home int) (index int, err error) {
+	if home != g.position {
+		g.closeAll(g.ports) // they pass over the frames of the old home's made-up neighbour
+		g.ports, g.position = nil, home
+	}
 	before := g.ports
 	g.ports, g.home = map[int]*iface.GroupPort{}, mesh[home]
 	for _, link := range mesh {
@@ -57,33 +61,35 @@ func (g *groups) keep(mesh []iface.Link, home int) (index int, err error) {
 }
 
 func (g *groups) open(link iface.Link) error {
-	port, err := iface.OpenGroupPort(link.Index, group.Telling)
+	port, err := iface.OpenGroupPort(link.Index, group.Telling, kernelroute.HiddenMAC(g.position))
 	if err != nil {
 		return fmt.Errorf("cannot carry multicast on %s: %w", link.Name, err)
 	}
 	g.ports[link.Index] = port
-	return g.loop.Add(port.FD(), func() { g.listen(link.Index) })
+	for _, fd := range port.FDs() {
+		err = cmp.Or(err, g.loop.Add(fd, func() { g.listen(link.Index) }))
+	}
+	return err
 }
 
 func (g *groups) close() { g.closeAll(g.ports) }
 
 func (g *groups) closeAll(ports map[int]*iface.GroupPort) {
 	for _, port := range ports {
-		g.loop.Remove(port.FD())
-		_ = port.Close()
+		for _, fd := range port.FDs() {
+			g.loop.Remove(fd)
+		}
+		port.Close()
 	}
 }
 
 // listen notes the plain packets that programs have got from an interface, and reports whether more may wait.
 func (g *groups) listen(index int) (more bool) {
-	madeUp := kernelroute.HiddenMAC(g.plan.Home)
-	return g.ports[index].Receive(func(frame []byte) {
-		packet := frame[wire.EthernetLen:]
-		to, ok := g.of(packet)
+	return g.ports[index].Receive(func(d iface.Datagram) {
 		// A broadcast reaches its listeners from any interface, and a multicast only from the one where they joined.
-		reaches := !g.dropsPlain && (to == group.Broadcast || index == g.home.Index && g.plan.Hidden)
-		if ok && reaches && wire.MAC(frame[len(madeUp):]) != madeUp {
-			g.plain.Arrived(g.loop.now, packet)
+		broadcast := d.Dst.Is4() && !d.Dst.IsMulticast()
+		if broadcast || index == g.home.Index && g.plan.Hidden {
+			g.plain.Arrived(g.loop.now, d.Src, d.UDP)
 		}
 	})
 }

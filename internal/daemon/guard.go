@@ -22,10 +22,8 @@ type opinion struct {
 	// needsTUN says why the firewall relies on a visible TUN, if it does.
 	needsTUN        string
 	forTUN, missTUN []string
-	// dropsPlain says that it drops the plain IP of neighbours.
-	dropsPlain bool
-	relaying   []firewall.Problem
-	unreadable string
+	relaying        []firewall.Problem
+	unreadable      string
 }
 
 func (q question) judge(tables []*firewall.Table) opinion {
@@ -35,9 +33,8 @@ func (q question) judge(tables []*firewall.Table) opinion {
 	if q.keyed {
 		state = firewall.New
 	}
-	o.dropsPlain = q.stamped && q.ShutsOutIP(tables, state)
 	switch {
-	case o.dropsPlain:
+	case q.stamped && q.ShutsOutIP(tables, state):
 		o.needsTUN = "the firewall drops all IP on the mesh interface, and -forward is stamped"
 	case o.forTUN != nil:
 		o.needsTUN = "the firewall names " + q.TUN + " in " + firewall.List(o.forTUN)

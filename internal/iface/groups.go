@@ -4,72 +4,13 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"errors"
-	"fmt"
 	"io/fs"
 	"net/netip"
 	"os"
 	"slices"
 	"strconv"
 	"strings"
-
-	"golang.org/x/net/bpf"
-	"golang.org/x/sys/unix"
-
-	"antrouted/internal/base/wire"
 )
-
-// bestEffort is the socket priority that gives 802.11's user priority 0, whatever a packet's DSCP says.
-const bestEffort = 256
-
-// GroupPort sees the start of the IP multicasts and broadcasts that arrive on an interface, and sends such frames past its tc filters.
-type GroupPort struct {
-	fd int
-	in *batch
-}
-
-// OpenGroupPort opens a port on the interface with that index, which sees so many bytes of each IP packet.
-func OpenGroupPort(index, bytes int) (*GroupPort, error) {
-	size := wire.EthernetLen + bytes
-	// A socket for all protocols runs its filter before the kernel has reason to clone a packet that arrives.
-	fd, err := listen(index, unix.ETH_P_ALL, []bpf.Instruction{
-		bpf.LoadExtension{Num: bpf.ExtType},
-		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.PACKET_BROADCAST, SkipTrue: 1},
-		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.PACKET_MULTICAST, SkipFalse: 4},
-		bpf.LoadAbsolute{Off: etherTypeAt, Size: 2},
-		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.ETH_P_IP, SkipTrue: 1},
-		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.ETH_P_IPV6, SkipFalse: 1},
-		bpf.RetConstant{Val: uint32(size)},
-		bpf.RetConstant{Val: 0},
-	})
-	if err != nil {
-		return nil, err
-	}
-	// It would clone each packet that leaves. Before Linux 4.20 it does, which costs only time.
-	_ = unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1)
-	// A plain frame must not fall behind the mesh's copy, in a slower queue of the radio.
-	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, bestEffort)
-	setBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, receiveBuffer)
-	if err := unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_QDISC_BYPASS, 1); err != nil {
-		return nil, errors.Join(fmt.Errorf("cannot have a packet socket bypass tc: %w", err), unix.Close(fd))
-	}
-	return &GroupPort{fd: fd, in: newBatch(size)}, nil
-}
-
-// FD returns the descriptor to poll.
-func (p *GroupPort) FD() int { return p.fd }
-
-// Receive hands one batch of frames to handle, and reports whether more may wait.
-// A frame is good only during the call.
-func (p *GroupPort) Receive(handle func(frame []byte)) (more bool) { return p.in.receive(p.fd, handle) }
-
-// Send transmits a whole Ethernet frame at once, and reports whether the interface took it.
-func (p *GroupPort) Send(frame []byte) bool {
-	_, errno := rawIO(unix.SYS_WRITE, p.fd, frame)
-	return errno == 0
-}
-
-// Close closes the socket.
-func (p *GroupPort) Close() error { return unix.Close(p.fd) }
 
 // Memberships returns the multicast groups that have been joined on the interfaces with these indexes.
 func Memberships(indexes ...int) ([]netip.Addr, error) {

@@ -61,6 +61,19 @@ func listen(index, protocol int, filter []bpf.Instruction) (int, error) {
 	return detach(conn)
 }
 
+// attachFilter gives a socket a filter, in place of any that it has.
+func attachFilter(fd int, filter []bpf.Instruction) error {
+	program, err := bpf.Assemble(filter)
+	if err != nil {
+		return err
+	}
+	code := make([]unix.SockFilter, len(program))
+	for i, in := range program {
+		code[i] = unix.SockFilter{Code: in.Op, Jt: in.Jt, Jf: in.Jf, K: in.K}
+	}
+	return unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(code)), Filter: &code[0]})
+}
+
 // setBuffer settles for the system's limit in a user namespace, where it cannot be exceeded.
 func setBuffer(fd, forced, limited, size int) {
 	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, size) != nil {

@@ -203,17 +203,7 @@ func (s *Sampler) rest() {
 }
 
 // attach replaces the filter. If the kernel has no memory for it the old one stays, and only the estimates suffer.
-func (s *Sampler) attach() {
-	program, err := bpf.Assemble(sampleFilter(s.thinned))
-	if err != nil {
-		return
-	}
-	filter := make([]unix.SockFilter, len(program))
-	for i, in := range program {
-		filter[i] = unix.SockFilter{Code: in.Op, Jt: in.Jt, Jf: in.Jf, K: in.K}
-	}
-	_ = unix.SetsockoptSockFprog(s.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]})
-}
+func (s *Sampler) attach() { _ = attachFilter(s.fd, sampleFilter(s.thinned)) }
 
 // Close closes the socket.
 func (s *Sampler) Close() error {

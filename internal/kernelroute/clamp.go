@@ -86,9 +86,15 @@ func (h *hooks) deleteClamp(at hook) error {
 }
 
 // SetClamps has SYNs that offer more than fits in mtu handed to the TAP, on the mesh interfaces that SetHooks has joined to it.
+// Interfaces that are no longer given lose their filter.
 func (b *Background) SetClamps(mesh []iface.Link, tap iface.Link, mtu int) (err error) {
 	before := b.clamps
 	b.clamps = map[hook]clamp{}
+	for at := range before {
+		if !slices.ContainsFunc(mesh, func(link iface.Link) bool { return link.Index == at.link }) {
+			_ = b.hooks.deleteClamp(at) // one that stays costs only time, and goes on exit
+		}
+	}
 	for _, link := range mesh {
 		at, want := hook{link.Index, netlink.HANDLE_MIN_EGRESS}, clamp{tap.Index, mtu}
 		if b.hooks.set[at] == nil {

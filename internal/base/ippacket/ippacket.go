@@ -39,6 +39,34 @@ func Parse(b []byte) (h Header, ok bool) {
 	return h, false
 }
 
+// Part is what a packet holds of a datagram.
+type Part struct {
+	// Header is as from Parse, except that Protocol, Fragment and Later follow an IPv6 fragment header.
+	Header
+	// ID is the same in all fragments of a datagram.
+	ID   uint32
+	Body []byte
+}
+
+// ParsePart reads a packet, of which the start is enough.
+func ParsePart(b []byte) (p Part, ok bool) {
+	const protoFragment6, fragment6Len = 44, 8
+	p.Header, ok = Parse(b)
+	if !ok {
+		return p, false
+	}
+	p.Body = b[p.Len:]
+	switch {
+	case p.Src.Is4():
+		p.ID = uint32(binary.BigEndian.Uint16(b[4:]))
+	case p.Protocol == protoFragment6 && len(p.Body) >= fragment6Len:
+		p.Protocol, p.ID = p.Body[0], binary.BigEndian.Uint32(p.Body[4:])
+		p.Fragment, p.Later = true, binary.BigEndian.Uint16(p.Body[2:])>>3 != 0
+		p.Body = p.Body[fragment6Len:]
+	}
+	return p, true
+}
+
 // DecrementTTL lowers the TTL or hop limit of a packet that Parse accepts.
 // If that would leave none, it reports false and changes nothing.
 func DecrementTTL(b []byte) bool {

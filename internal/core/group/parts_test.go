@@ -52,15 +52,46 @@ func TestGroupsAndTheirEthernetAddresses(t *testing.T) {
 	}
 }
 
-func TestPlainIgnoresPaddingAndForgets(t *testing.T) {
-	p, packet := NewPlain(), datagram("10.0.0.1:1", "239.0.0.1:1")
-	p.Arrived(0, append(slices.Clone(packet), make([]byte, 17)...))
-	if !p.Match(0, packet) || p.Match(0, packet) {
-		t.Error("one plain packet must match one copy")
+func arrive(p *Plain, packet []byte) {
+	part, _ := ippacket.ParsePart(packet)
+	p.Arrived(0, part.Src, part.Body)
+}
+
+func TestPlainMatchesOnceAndForgets(t *testing.T) {
+	for _, packet := range [][]byte{datagram("10.0.0.1:1", "239.0.0.1:1"), datagram("[fd00::1]:1", "[ff02::1]:1")} {
+		p := NewPlain()
+		arrive(p, packet)
+		if p.Match(0, datagram("10.0.0.2:1", "239.0.0.1:1")) || p.Match(0, datagram("[fd00::2]:1", "[ff02::1]:1")) {
+			t.Error("it matched the same bytes from another source")
+		}
+		if !p.Match(0, packet) || p.Match(0, packet) {
+			t.Error("one plain packet must match one copy")
+		}
+		arrive(p, packet)
+		if p.Match(time.Minute, packet) {
+			t.Error("it matched after a minute")
+		}
 	}
-	p.Arrived(0, packet)
-	if p.Match(time.Minute, packet) {
-		t.Error("it matched after a minute")
+}
+
+func TestPlainMatchesEachFragmentOnceTheDatagramIsWhole(t *testing.T) {
+	packet := ippacket.UDP(netip.MustParseAddrPort("10.0.0.1:1"), netip.MustParseAddrPort("239.0.0.1:1"), make([]byte, 4000))
+	fragments := ippacket.Fragments(packet, 1500)
+	for wholeBy, want := range [][]bool{{true, true, true}, {false, true, true}, {false, false, true}, {false, false, false}} {
+		p := NewPlain()
+		var got []bool
+		for i, fragment := range fragments {
+			if i == wholeBy {
+				arrive(p, packet)
+			}
+			got = append(got, p.Match(0, fragment))
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("whole before copy %d: matched %v, want %v", wholeBy, got, want)
+		}
+		if p.Match(0, fragments[0]) {
+			t.Errorf("whole before copy %d: a second copy matched too", wholeBy)
+		}
 	}
 }
 

@@ -95,22 +95,13 @@ func MAC(group netip.Addr) wire.MAC {
 // carried returns the group of a packet, of which the start is enough, if the mesh carries such packets.
 // That is UDP but for DHCP. So whatever manages one link stays on it: ICMPv6 and IGMP are no UDP.
 func carried(packet []byte, mesh netip.Prefix) (group netip.Addr, ok bool) {
-	const udp, fragment6, fragment6Len, udpLen = 17, 44, 8, 8
-	h, ok := ippacket.Parse(packet)
-	if !ok {
+	const udp, udpLen = 17, 8
+	p, ok := ippacket.ParsePart(packet)
+	if !ok || p.Protocol != udp {
 		return group, false
 	}
-	group, ok = Of(h.Dst, mesh)
-	rest := packet[h.Len:]
-	if h.Dst.Is6() && h.Protocol == fragment6 && len(rest) >= fragment6Len {
-		h.Protocol = rest[0]
-		h.Later = binary.BigEndian.Uint16(rest[2:])>>3 != 0
-		rest = rest[fragment6Len:]
-	}
-	if !ok || h.Protocol != udp {
-		return group, false
-	}
-	return group, h.Later || len(rest) >= udpLen && !slices.Contains(dhcpPorts, binary.BigEndian.Uint16(rest[2:]))
+	group, ok = Of(p.Dst, mesh)
+	return group, ok && (p.Later || len(p.Body) >= udpLen && !slices.Contains(dhcpPorts, binary.BigEndian.Uint16(p.Body[2:])))
 }
 
 // tag stands for a group on the air. Groups that share one are carried to the listeners of both.

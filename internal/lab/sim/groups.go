@@ -36,7 +36,8 @@ func (m *machine) outputGroup(h ippacket.Header, to netip.Addr, packet []byte) {
 // inputGroup takes a multicast or broadcast that has come as plain IP.
 func (m *machine) inputGroup(packet []byte) {
 	if to, ok := m.groupOf(packet); ok && m.up {
-		m.plain.Arrived(m.sim.Now(), packet)
+		part, _ := ippacket.ParsePart(packet)
+		m.plain.Arrived(m.sim.Now(), part.Src, part.Body)
 		m.deliverGroup(to, packet, 1)
 	}
 }

@@ -69,12 +69,21 @@ func TestTCPOfHostsThatIgnoreICMP(t *testing.T) {
 			}
 		}
 		m.Step("equal MTUs", transfers)
+		awaitFilter := func(what, text string, want bool) {
+			m.Eventually(what, func() error {
+				filters := b.Run("tc", "filter", "show", "dev", emu.Interface, "egress")
+				return unless(strings.Contains(filters, text) == want, "it has %s", filters)
+			})
+		}
+		m.Step("a relay has the filter only while it has another interface", func(*testing.T) {
+			sh(b.Host, "ip link add lan up type veth peer name other")
+			awaitFilter("b's filter looks for an MSS above 1368", " 1368,", true)
+			sh(b.Host, "ip link del lan")
+			awaitFilter("b's filter is gone", " bpf ", false)
+		})
 		m.Step("a relay with 1450", func(t *testing.T) {
 			narrow(m, b, 1450, a, gateway)
-			m.Eventually("b's filter looks for an MSS above 1318", func() error {
-				filters := b.Run("tc", "filter", "show", "dev", emu.Interface, "egress")
-				return unless(strings.Contains(filters, " 1318,"), "it has %s", filters)
-			})
+			awaitFilter("b's filter looks for an MSS above 1318", " 1318,", true)
 			transfers(t)
 		})
 		m.Step("nothing is left", func(*testing.T) {
