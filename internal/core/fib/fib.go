@@ -195,7 +195,7 @@ func (f *Table) Confirm(t Target, via wire.ID, sent time.Duration, age uint16) {
 	c, elapsed, now := r.candidate(via), time.Duration(age)*ageUnit, f.env.Now()
 	c.label = max(c.label, sent-elapsed-elapsed/driftMargin)
 	c.confirmed = now
-	if !r.uses(via) || now-r.reviewed >= reviewPause {
+	if !r.uses(via) || now-r.reviewed >= reviewPause || f.dueForKernelLane(r) {
 		f.review(r)
 	} else {
 		r.raiseLabel()

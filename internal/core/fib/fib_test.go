@@ -110,6 +110,30 @@ func TestAutoTakesTheKernelLaneOnlyWhileTrafficIsHeavy(t *testing.T) {
 	}
 }
 
+func TestHeavyTrafficTakesTheKernelLaneAsSoonAsItsLinkProvesFast(t *testing.T) {
+	r := newRig(1, 0, Auto, proto.Hop{Via: 2, Weight: 1})
+	r.Run(time.Second)
+	r.answer(2, 0)
+	l := r.neighbors.Best(2)
+	if err := l.Learn(wire.Writer(nil).U8(0).U16(uint16(wire.Understood))); err != nil {
+		t.Fatal(err)
+	}
+	l.SetRate(12e6)
+	for range 500 {
+		r.answer(2, 0)
+		r.CountLocal(target)
+		r.Run(time.Millisecond)
+	}
+	if r.kernel.KernelLane {
+		t.Fatal("it took the kernel lane over a slow link")
+	}
+	l.SetRate(1e9)
+	r.answer(2, 0)
+	if !r.kernel.KernelLane {
+		t.Error("it stayed on the stamped lane")
+	}
+}
+
 // Every node wants every other as a next hop. Answers come late and in any order, and nodes restart.
 func TestNoOrderOfAnswersClosesALoop(t *testing.T) {
 	type answer struct {

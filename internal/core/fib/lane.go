@@ -63,6 +63,11 @@ func (f *Table) onKernelLane(r *route, hops []NextHop) bool {
 	return f.config.Forward == Kernel || f.config.Forward == Auto && r.heavy && !f.scarce(hops)
 }
 
+// dueForKernelLane reports whether a route on the stamped lane should leave it, as when its link has just proved fast.
+func (f *Table) dueForKernelLane(r *route) bool {
+	return !r.installed.KernelLane && f.onKernelLane(r, r.installed.NextHops)
+}
+
 // scarce reports whether airtime limits any of the next hops.
 func (f *Table) scarce(hops []NextHop) bool {
 	return slices.ContainsFunc(hops, func(hop NextHop) bool { return f.links.Best(hop.Via).Scarce() })
