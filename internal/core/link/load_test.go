@@ -110,6 +110,19 @@ func TestOnlyLoadMakesANodeAndItsNeighbourCrowded(t *testing.T) {
 	}
 }
 
+func TestLightFlowsBothWaysDoNotKeepTheChannelCrowded(t *testing.T) {
+	a, b := loadedPair(ms)
+	b.perFrame = ms
+	a.stream(500, 2*ms)
+	for range 2 * crowdMemory / (100 * ms) {
+		a.stream(1, 50*ms)
+		b.stream(1, 50*ms)
+	}
+	if a.Crowded() || b.Crowded() {
+		t.Error("ten packets a second each way keep the channel crowded")
+	}
+}
+
 func TestANeighbourThatLeavesACrowdedChannelGetsFewFrames(t *testing.T) {
 	a, _ := loadedPair(ms)
 	a.stream(1000, 2*ms)

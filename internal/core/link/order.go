@@ -104,8 +104,8 @@ func (s *sequencer) inPlace(p *proto.Packet) bool {
 func (l *Link) Arrive(number uint16, p *proto.Packet, urgent bool) {
 	if p != nil {
 		l.table.crowd.note(l)
-		if l.in.paced && l.in.patience > l.table.config.AckDelay && !urgent && p.Len() > smallPacket {
-			l.table.crowd.tell(streamMemory)
+		if l.showsLoad() && !urgent && p.Len() > smallPacket {
+			l.table.crowd.stream()
 		}
 	}
 	if p != nil && l.in.place.Left > 0 {

@@ -84,7 +84,7 @@ func (s *sender) patience(flights []flight) (patience time.Duration, paced bool)
 		return 0, true
 	case f.place().Left > 0 && !f.again && s.open(f.class):
 		return l.blockPatience(), true
-	case !heavy && s.data.Len() == 0 && s.flying <= 2*wire.MaxMTU && !l.sparing():
+	case !heavy && s.data.Len() == 0 && s.flying <= 2*wire.MaxMTU && !(l.sparing() && l.table.crowd.certain()):
 		return 0, false
 	case f.Packet == nil || f.again || !s.open(wire.BestEffort) && !s.polled():
 		return 0, true

@@ -83,7 +83,7 @@ func (s *share) notice() {
 // hear handles the body of a KindCrowded message.
 func (s *share) hear(l *Link, body []byte) error {
 	r := wire.NewReader(body)
-	s.table.crowd.tell(crowdMemory)
+	s.table.crowd.tell()
 	s.beat.Hear(&r)
 	s.table.lull.hear(l, &r)
 	s.board.Hear(l.ID, &r)
