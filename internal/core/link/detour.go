@@ -1,6 +1,7 @@
 package link
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -26,6 +27,9 @@ const (
 // A way round a link is taken if it needs less than takeShare of the link's airtime, and kept up to keepShare.
 // Both are above 1, since a link that is slow also collides more. Each leg needs less than legShare.
 const takeShare, keepShare, legShare = 1.1, 1.5, 0.85
+
+// On a relay's word alone, the way round must need less than hopelessShare of the link's airtime.
+const hopelessShare = 0.5
 
 // detours takes a slow link out of use while two faster ones lead to the same neighbour.
 //
@@ -62,7 +66,7 @@ func (d *detours) speeds(iface int) (body wire.Writer) {
 		}
 		count++
 		airtime := uint16(min(l.speed.typical/speedUnit+1, shunning-1))
-		if l.round != nil {
+		if l.round != nil && !l.secondHand {
 			airtime |= shunning
 		}
 		body = body.ID(l.ID).U16(airtime)
@@ -90,14 +94,57 @@ func (d *detours) hear(l *Link, body []byte) error {
 	switch {
 	case round != nil:
 		d.shun(l, round, ownLease)
+	case l.secondHand:
 	case shunsUs && t.ranking.suspect(l):
 		d.shun(l, nil, toldLease)
 	case shunsUs:
 		d.shun(l, nil, doubtedLease)
 	default:
-		l.shunnedUntil, l.round = 0, nil
+		l.unshun()
 	}
+	d.bypass(l, entries)
 	return nil
+}
+
+// bypass shuns the hopeless links whose neighbours a relay reaches well, by its report.
+// The slowest links bring few reports of their own, and their far end may never have timed them.
+// So this may err where a link is fast in one direction only, until a report has come that way.
+func (d *detours) bypass(relay *Link, entries wire.Reader) {
+	var bypassed []*Link
+	// The first leg counts by the worse of its ends' figures, so that the relay cannot count on the link in turn.
+	first, known := max(relay.speed.typical, relay.back), min(relay.speed.typical, relay.back) > 0
+	for known && relay.alive() && entries.Len() > 0 {
+		id, second := entries.ID(), time.Duration(entries.U16()&^shunning)*speedUnit
+		for _, l := range d.table.To(id) {
+			if float64(first+second) < hopelessShare*float64(l.leastAirtime()) {
+				bypassed = append(bypassed, l)
+			}
+		}
+	}
+	for _, l := range d.table.links {
+		if l.secondHand && l.round == relay && !slices.Contains(bypassed, l) {
+			l.unshun()
+		}
+	}
+	for _, l := range bypassed {
+		if l.round == nil || l.secondHand && l.round == relay {
+			d.shun(l, relay, toldLease)
+			l.secondHand = true
+		}
+	}
+}
+
+// leastAirtime is the lower of the two ends' figures for a full frame, and zero if nothing speaks against the link.
+// One that has failed before it could be timed counts as a lost probe does.
+func (l *Link) leastAirtime() time.Duration {
+	airtime := l.speed.typical
+	if l.speed.taken < 2 && !l.speed.sure() {
+		if l.now() >= l.spared && !l.secondHand {
+			return 0
+		}
+		airtime = cmp.Or(airtime, l.lostAirtime())
+	}
+	return min(airtime, cmp.Or(l.back, airtime))
 }
 
 // readBack finds this link in the neighbour's report, and returns whether the neighbour shuns it.
@@ -138,11 +185,13 @@ func (d *detours) wayRound(l *Link, entries wire.Reader) (round *Link) {
 // shun takes a link out of use. round is the first link of the way round it, or nil if the neighbour has found that.
 func (d *detours) shun(l, round *Link, lease time.Duration) {
 	wasUsable := l.Usable()
-	l.shunnedUntil, l.round = d.table.clock.Now()+lease, round
+	l.shunnedUntil, l.round, l.secondHand = d.table.clock.Now()+lease, round, false
 	if wasUsable {
 		l.giveUp(true)
 	}
 }
+
+func (l *Link) unshun() { l.shunnedUntil, l.round, l.secondHand = 0, nil, false }
 
 // heard checks the way round a shunned link whose neighbour is active, since nothing else may.
 func (d *detours) heard(l *Link) {
@@ -160,7 +209,7 @@ func (d *detours) failed(l *Link) {
 	}
 	for _, other := range t.links {
 		if other.round == l {
-			other.shunnedUntil, other.round = 0, nil
+			other.unshun()
 			t.ranking.provenUntil = t.clock.Now() + unevenMemory
 		}
 	}
@@ -177,7 +226,7 @@ func (d *detours) sweep() {
 	}
 	for _, l := range d.table.links {
 		if d.table.clock.Now() >= l.shunnedUntil {
-			l.shunnedUntil, l.round = 0, nil
+			l.unshun()
 		}
 	}
 }

@@ -31,29 +31,38 @@ func TestShunnedLinksNeverSplitAMesh(t *testing.T) {
 			e.ranking.provenUntil = time.Hour
 			all[id] = e
 		}
-		for range 60 {
-			from, to := all[1+chance.IntN(nodes)], all[1+chance.IntN(nodes)]
+		report := func(from, to *end) {
 			if from != to {
 				if err := to.detours.hear(to.To(from.id)[0], from.detours.speeds(0)); err != nil {
 					t.Fatal(err)
 				}
 			}
 		}
-		reached := map[wire.ID]bool{1: true}
-		for range nodes {
-			for _, e := range all[1:] {
-				for _, l := range e.links {
-					if reached[e.id] && l.Usable() && all[l.ID].Best(e.id) != nil {
-						reached[l.ID] = true
-					} else if !l.Usable() {
-						shunned++
+		wantConnected := func(when string, open func(*Link) bool) {
+			reached := map[wire.ID]bool{1: true}
+			for range nodes {
+				for _, e := range all[1:] {
+					for _, l := range e.links {
+						if reached[e.id] && open(l) && open(all[l.ID].To(e.id)[0]) {
+							reached[l.ID] = true
+						} else if !open(l) {
+							shunned++
+						}
 					}
 				}
 			}
+			if len(reached) != nodes {
+				t.Errorf("seed %d, %s: only %v are connected", seed, when, reached)
+			}
 		}
-		if len(reached) != nodes {
-			t.Errorf("seed %d: only %v are connected", seed, reached)
+		for range 60 {
+			report(all[1+chance.IntN(nodes)], all[1+chance.IntN(nodes)])
 		}
+		wantConnected("by what both ends agree on", func(l *Link) bool { return l.Usable() || l.secondHand })
+		for i := range 2 * nodes * nodes {
+			report(all[1+i%nodes], all[1+i/nodes%nodes])
+		}
+		wantConnected("once all reports are in", (*Link).Usable)
 	}
 	if shunned == 0 {
 		t.Error("no link was shunned")
@@ -69,6 +78,41 @@ func TestTheDriversRatesAloneShowAWayRound(t *testing.T) {
 	report := wire.Writer{2}.ID(a.id).U16(uint16(6 * ms / speedUnit)).ID(3).U16(uint16(ms / 2 / speedUnit))
 	if err := a.links[0].Handle(wire.Message{Kind: wire.KindSpeeds, Body: report}); err != nil || a.Best(b.id) != nil {
 		t.Errorf("the link is %v; %v", a.links[0].State(), err)
+	}
+}
+
+func TestARelaysReportAloneTakesAHopelessLinkOutOfUse(t *testing.T) {
+	const far, relay = 2, 3
+	quick := uint16(ms / 2 / speedUnit)
+	for name, c := range map[string]struct {
+		prepare func(*Link)
+		shunned bool
+	}{
+		"new":                     {func(*Link) {}, false},
+		"a little slow":           {func(l *Link) { l.SetRate(8e6) }, false},
+		"very slow":               {func(l *Link) { l.SetRate(1e6) }, true},
+		"fast by its other end":   {func(l *Link) { l.SetRate(1e6); l.back = ms }, false},
+		"failed before its tests": {func(l *Link) { l.fail(flight{}); l.hear() }, true},
+	} {
+		a, _ := newPair()
+		a.lose = always
+		a.run(time.Second)
+		first := a.Hear(0, wire.MAC{relay}, relay)
+		first.SetRate(24e6)
+		c.prepare(a.To(far)[0])
+		hear := func(report wire.Writer) {
+			if err := first.Handle(wire.Message{Kind: wire.KindSpeeds, Body: report}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		hear(wire.Writer{2}.ID(a.id).U16(quick).ID(far).U16(quick))
+		if shunned := a.Best(far) == nil; shunned != c.shunned {
+			t.Errorf("%s: shunned is %v", name, shunned)
+		}
+		hear(wire.Writer{1}.ID(a.id).U16(quick))
+		if a.Best(far) == nil {
+			t.Errorf("%s: it stays shunned after the relay has lost the neighbour", name)
+		}
 	}
 }
 

@@ -67,6 +67,8 @@ type Link struct {
 	// The link is shunned unless shunnedUntil is zero. round is the first link of the way round it, where this node has found that.
 	shunnedUntil time.Duration
 	round        *Link
+	// secondHand says that the way round is known from the reports of its relay, and not from the neighbour's.
+	secondHand bool
 }
 
 // Usable reports whether the protocol may use the link.

@@ -172,8 +172,8 @@ func (t *Table) Neighbors(into []proto.Neighbor) []proto.Neighbor {
 	return into
 }
 
-// Len is the number of links.
-func (t *Table) Len() int { return len(t.links) }
+// Len is the number of links, and of what is kept of the rota.
+func (t *Table) Len() int { return len(t.links) + t.share.board.Len() }
 
 // Find returns a link to the station with that address, or nil.
 func (t *Table) Find(iface int, mac wire.MAC) *Link { return t.byMAC[station{iface, mac}] }

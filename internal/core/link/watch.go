@@ -106,8 +106,10 @@ func (w *watch) shorten(f *flight) {
 }
 
 // timeLost takes a lost probe for a slow one.
-func (w *watch) timeLost(f *flight) {
-	w.time(f, lostFrames*max(w.link.table.ranking.usual(w.link.Iface), time.Millisecond))
+func (w *watch) timeLost(f *flight) { w.time(f, w.link.lostAirtime()) }
+
+func (l *Link) lostAirtime() time.Duration {
+	return lostFrames * max(l.table.ranking.usual(l.Iface), time.Millisecond)
 }
 
 // Unheard takes the radio's word that a frame was lost, in place of waiting for its timeout.

@@ -141,7 +141,7 @@ func (n *Node) handle(l *link.Link, m wire.Message) error {
 		return n.groups.Receive(l.ID, m)
 	case wire.KindGreeting:
 		l.Restart()
-		n.announcer.Share(l, n.links.Len()-1)
+		n.announcer.Share(l, len(n.links.All())-1)
 		return nil
 	}
 	return l.Handle(m)

@@ -162,7 +162,7 @@ func (n *Node) sweep() time.Duration {
 	for _, p := range n.parts {
 		p.Sweep()
 	}
-	if n.links.Len() > proto.MaxNeighbors && len(n.links.Neighbors(nil)) > proto.MaxNeighbors {
+	if len(n.links.All()) > proto.MaxNeighbors && len(n.links.Neighbors(nil)) > proto.MaxNeighbors {
 		n.env.Count(proto.OverNeighbors)
 	}
 	return time.Second

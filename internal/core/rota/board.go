@@ -137,6 +137,9 @@ func (b *Board) Rivals(source wire.ID, scratch []Claim) []Claim {
 	return rivals
 }
 
+// Len is the number of claims and lists that are kept.
+func (b *Board) Len() int { return b.carried.Len() + b.heard.Len() + b.reported.Len() }
+
 // Sweep must run once a second. It reports whether the node has ceased to carry a source.
 func (b *Board) Sweep() (news bool) {
 	now := b.clock.Now()
