@@ -110,7 +110,9 @@ func TestAutoTakesTheKernelLaneOnlyWhileTrafficIsHeavy(t *testing.T) {
 	}
 }
 
-func TestHeavyTrafficTakesTheKernelLaneAsSoonAsItsLinkProvesFast(t *testing.T) {
+// heavyOnSlowLink returns a rig whose heavy traffic has stayed on the stamped lane, and the link that keeps it there.
+func heavyOnSlowLink(t *testing.T) (*rig, *link.Link) {
+	t.Helper()
 	r := newRig(1, 0, Auto, proto.Hop{Via: 2, Weight: 1})
 	r.Run(time.Second)
 	r.answer(2, 0)
@@ -127,10 +129,24 @@ func TestHeavyTrafficTakesTheKernelLaneAsSoonAsItsLinkProvesFast(t *testing.T) {
 	if r.kernel.KernelLane {
 		t.Fatal("it took the kernel lane over a slow link")
 	}
+	return r, l
+}
+
+func TestHeavyTrafficTakesTheKernelLaneAsSoonAsItsLinkProvesFast(t *testing.T) {
+	r, l := heavyOnSlowLink(t)
 	l.SetRate(1e9)
 	r.answer(2, 0)
 	if !r.kernel.KernelLane {
 		t.Error("it stayed on the stamped lane")
+	}
+}
+
+func TestAnAnswerMayComeBetweenTheLossOfALinkAndLoseHop(t *testing.T) {
+	r, l := heavyOnSlowLink(t)
+	r.neighbors.Close(l.Iface)
+	r.Confirm(target, 2, r.Now(), 0)
+	if r.kernel.KernelLane {
+		t.Error("it took the kernel lane with no link")
 	}
 }
 

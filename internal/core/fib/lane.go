@@ -68,9 +68,12 @@ func (f *Table) dueForKernelLane(r *route) bool {
 	return !r.installed.KernelLane && f.onKernelLane(r, r.installed.NextHops)
 }
 
-// scarce reports whether airtime limits any of the next hops.
+// scarce reports whether airtime limits any of the next hops. One whose link has just failed counts too.
 func (f *Table) scarce(hops []NextHop) bool {
-	return slices.ContainsFunc(hops, func(hop NextHop) bool { return f.links.Best(hop.Via).Scarce() })
+	return slices.ContainsFunc(hops, func(hop NextHop) bool {
+		l := f.links.Best(hop.Via)
+		return l == nil || l.Scarce()
+	})
 }
 
 // CountLocal notes a packet that starts here on the stamped lane.

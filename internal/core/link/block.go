@@ -62,6 +62,9 @@ func parsePlace(b uint8) proto.BlockPlace {
 	return proto.BlockPlace{Left: min(b&^firstBit, largestBlock), First: b&firstBit != 0}
 }
 
+// carriesBlocks reports whether blocks have lately crossed the link, in either direction.
+func (l *Link) carriesBlocks() bool { return l.now() < max(l.in.blocksUntil, l.out.blocksUntil) }
+
 // blockAirtime is that of a full frame, or a guess at it.
 func (l *Link) blockAirtime() time.Duration {
 	return cmp.Or(l.table.ranking.usual(l.Iface), blockTime/usualBlock)

@@ -1,6 +1,7 @@
 package link
 
 import (
+	"slices"
 	"time"
 
 	"antrouted/internal/base/wire"
@@ -47,8 +48,10 @@ func (u *lull) pleading() bool { return u.table.clock.Now() < u.pleadUntil }
 // stream that shares the link hardly jams it, since only one of its hops sends at a time.
 func (u *lull) suffer(l *Link) {
 	others := len(u.table.share.rivals(0))
-	if l.now() < max(l.in.blocksUntil, l.out.blocksUntil) {
+	if l.carriesBlocks() {
 		others--
+	} else if slices.ContainsFunc(u.table.links, (*Link).carriesBlocks) {
+		others++ // a node that is jammed hears no claims, and a stream that is may make none
 	}
 	if u.table.config.Lulls && others > 0 {
 		u.plead(l, pleaTime)

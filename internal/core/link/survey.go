@@ -128,7 +128,7 @@ func (s *survey) next() (next *Link) {
 
 // pressing reports whether a link is busy and its speed unknown. One that carries blocks is timed by those.
 func (s *survey) pressing(l *Link) bool {
-	return l.out.busy() && l.speed.taken < busySamples && l.now() >= max(l.out.blocksUntil, l.in.blocksUntil)
+	return l.out.busy() && l.speed.taken < busySamples && !l.carriesBlocks()
 }
 
 // failed says that a link has failed over f. Testing such a link holds up the radio, so it is left alone for a while.
