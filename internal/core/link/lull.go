@@ -60,7 +60,9 @@ func (u *lull) suffer(l *Link) {
 
 func (u *lull) plead(l *Link, span time.Duration) {
 	until := l.now() + span
-	if until > u.pleadUntil+span/2 {
+	if !u.pleading() {
+		u.table.share.insist(l.Iface)
+	} else if until > u.pleadUntil+span/2 {
 		u.table.share.soon(l.Iface)
 	}
 	u.pleadUntil = max(u.pleadUntil, until)

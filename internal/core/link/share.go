@@ -14,6 +14,10 @@ const (
 	noticePause = 3 * rota.Cycle
 	// Neighbours spread their notices over noticeJitter, so that they do not collide.
 	noticeJitter = 4 * time.Millisecond
+	// Routine notices spread over routineCycles too, since nodes that started together sweep together.
+	routineCycles = 4
+	// A new plea is repeated so often.
+	noticeRepeats = 2
 	// A link is starved for starvedMemory after it has lost starvedRate large packets a second.
 	starvedRate, starvedMemory = 10, time.Second
 )
@@ -23,11 +27,12 @@ type share struct {
 	table *Table
 	beat  rota.Beat
 	board *rota.Board
-	// timer sends a notice on the interface iface. The last left at the instant noticed.
-	timer   *clock.Timer
-	iface   int
-	noticed time.Duration
-	claims  []rota.Claim // scratch
+	// timer sends a notice on the interface iface, just after the instant due, and then so many repeats. The last left at the instant noticed.
+	timer        *clock.Timer
+	iface        int
+	due, noticed time.Duration
+	repeats      int
+	claims       []rota.Claim // scratch
 }
 
 // carry notes the claim of a source whose frames come or go on l.
@@ -60,16 +65,24 @@ func (s *share) relieve(l *Link, terms uint8) {
 }
 
 // soon has a notice sent at the start of a cycle, when the air is most likely free.
-func (s *share) soon(iface int) {
-	if s.timer.Armed() {
-		return
-	}
-	wait := rota.Cycle - s.beat.Phase()
+func (s *share) soon(iface int) { s.after(0, iface) }
+
+// after is soon, so many cycles later.
+func (s *share) after(cycles, iface int) {
+	wait := rota.Cycle - s.beat.Phase() + time.Duration(cycles)*rota.Cycle
 	for s.table.clock.Now()+wait < s.noticed+noticePause {
 		wait += rota.Cycle
 	}
-	s.iface = iface
-	s.timer.Reset(wait + clock.Jitter(s.table.rand, noticeJitter))
+	if due := s.table.clock.Now() + wait; !s.timer.Armed() || due+noticeJitter < s.due {
+		s.iface, s.due = iface, due
+		s.timer.Reset(wait + clock.Jitter(s.table.rand, noticeJitter))
+	}
+}
+
+// insist is soon, for news that is worth several notices: a node that jams another is often sending when that one speaks.
+func (s *share) insist(iface int) {
+	s.repeats = noticeRepeats
+	s.soon(iface)
 }
 
 // notice broadcasts a KindCrowded message.
@@ -78,6 +91,10 @@ func (s *share) notice() {
 	s.noticed, s.claims = t.clock.Now(), s.board.Carried(s.claims[:0])
 	body := t.lull.append(s.beat.Append(nil))
 	t.broadcast(s.iface, wire.KindCrowded, rota.Append(body, s.claims))
+	if s.repeats > 0 {
+		s.repeats--
+		s.soon(s.iface)
+	}
 }
 
 // hear handles the body of a KindCrowded message.
@@ -97,9 +114,9 @@ func (s *share) sweep() {
 	s.claims = s.board.Carried(s.claims[:0])
 	switch {
 	case t.crowd.own():
-		s.soon(t.crowd.iface)
+		s.after(t.rand.IntN(routineCycles), t.crowd.iface)
 	case ceased || len(s.claims) > 0 || t.lull.pleading():
-		s.soon(s.iface)
+		s.after(t.rand.IntN(routineCycles), s.iface)
 	}
 }
 
