@@ -73,6 +73,7 @@ func (s *sender) patience(flights []flight) (patience time.Duration, paced bool)
 	l, f, now := s.link, &flights[0], s.link.now()
 	frame := cmp.Or(l.speed.typical, l.table.ranking.usual(l.Iface))
 	heavy := s.offered.perSecond(now)*frame.Seconds() >= heavyShare
+	crowded := l.sparing() && l.table.crowd.certain()
 	switch {
 	case f.Kind == wire.KindProbe && len(f.Body) == 0:
 		return probePatience, true
@@ -84,7 +85,7 @@ func (s *sender) patience(flights []flight) (patience time.Duration, paced bool)
 		return 0, true
 	case f.place().Left > 0 && !f.again && s.open(f.class):
 		return l.blockPatience(), true
-	case !heavy && s.data.Len() == 0 && s.flying <= 2*wire.MaxMTU && !(l.sparing() && l.table.crowd.certain()):
+	case !heavy && s.data.Len() == 0 && s.flying <= 2*wire.MaxMTU && !crowded:
 		return 0, false
 	case f.Packet == nil || f.again || !s.open(wire.BestEffort) && !s.polled():
 		return 0, true
