@@ -31,8 +31,8 @@ const (
 // pool judges whether a transfer's paths carry more together than one alone. Rates are in bits a second.
 type pool struct {
 	open bool
-	// alone is the rate of one path before the pool opened.
-	alone float64
+	// alone is the rate of one path before the pool opened, and last is that of the latest period since.
+	alone, last float64
 	// atSource says that the bottleneck was the first link.
 	atSource bool
 	// settling says that the sender has yet to speed up, so this period does not count.
@@ -56,14 +56,16 @@ func (p *pool) rate(now time.Duration) (rate float64, ended bool) {
 	return rate, period < 3*poolPeriod // a longer one includes idle time
 }
 
-// judge closes an open pool that does not pay.
+// judge closes an open pool that does not pay. TCP may stumble when the pool opens, so a rate that is still rising gets more time.
 func (p *pool) judge(rate float64, now time.Duration) {
+	rising := rate > poolGain*p.last
+	p.last = rate
 	switch {
 	case p.settling:
 		p.settling = false
 	case rate >= poolGain*p.alone:
 		p.rest = 0
-	default:
+	case !rising:
 		p.open = false
 		p.rest = min(max(2*p.rest, firstRest), longestRest)
 		p.restUntil = now + p.rest
