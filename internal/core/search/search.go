@@ -27,6 +27,8 @@ const (
 	eagerAttempts = 60
 	// After patientAttempts the destination is probably off, and searches slow down.
 	patientAttempts, slowPause = 60, 2 * time.Second
+	// A call's packet is stale after callWait, the most that ITU-T G.114 allows. Sending seconds of those would make the fresh ones late too.
+	callWait = 400 * time.Millisecond
 	// leastPause holds even when the last search succeeded.
 	leastPause = 40 * time.Millisecond
 
@@ -179,13 +181,22 @@ func (w *Room) pursue(s *search) {
 // pause is the time from this attempt to the next.
 func (s *search) pause() time.Duration {
 	attempt := s.attempt
-	if newest := *s.packets.At(s.packets.Len() - 1); ippacket.Class(newest.Payload) == wire.Voice {
+	if isCall(s.newest()) {
 		attempt = max(attempt-eagerAttempts, 0)
 	}
 	if attempt >= patientAttempts {
 		return slowPause
 	}
 	return min(firstPause<<min(attempt, 8), longestPause)
+}
+
+func (s *search) newest() *proto.Packet { return *s.packets.At(s.packets.Len() - 1) }
+
+func isCall(p *proto.Packet) bool { return ippacket.Class(p.Payload) == wire.Voice }
+
+// outdated reports whether p is stale, and of a call that has gone on since: latest is the newest packet that waits.
+func outdated(p, latest *proto.Packet) bool {
+	return isCall(p) && !ippacket.IsTCP(p.Payload) && latest.Arrived-p.Arrived > callWait && ippacket.Flow(p.Payload) == ippacket.Flow(latest.Payload)
 }
 
 func (w *Room) find(dest wire.ID) *search {
@@ -220,7 +231,12 @@ func (w *Room) Found(dest wire.ID) {
 	}
 	s.timer.Stop()
 	for s.packets.Len() > 0 {
-		w.node.Release(s.pop())
+		latest := s.newest()
+		if p := s.pop(); outdated(p, latest) {
+			w.node.Drop(p, proto.QueueFull)
+		} else {
+			w.node.Release(p)
+		}
 	}
 	s = w.markReached(dest)
 	s.attempt, s.next = 0, s.last+leastPause

@@ -62,6 +62,31 @@ func TestPausesDoubleUntilThePacketIsGivenUp(t *testing.T) {
 	}
 }
 
+func TestOnlyTheEndOfACallIsSentOnceItsRouteIsFound(t *testing.T) {
+	const udp, tcp, expedited = 17, 6, 0xb8
+	for name, c := range map[string]struct {
+		tos, protocol byte
+		want          int
+	}{"a call": {expedited, udp, 5}, "other UDP": {0, udp, 20}, "urgent TCP": {expedited, tcp, 20}} {
+		r := newRig(0)
+		payload := make([]byte, 40)
+		payload[0], payload[1], payload[9] = 0x45, c.tos, c.protocol
+		for range 20 {
+			r.Wait(&proto.Packet{Packet: wire.Packet{Dest: 2, Payload: payload}, Arrived: r.Now()})
+			r.Run(100 * time.Millisecond)
+		}
+		r.Found(2)
+		for i, p := range r.order {
+			if sent := slices.Equal(r.fates[p], []proto.Reason{released}); sent != (i >= 20-c.want) {
+				t.Errorf("%s: packet %d ended as %v", name, i, r.fates[p])
+			}
+		}
+		if len(r.order) != 20 {
+			t.Errorf("%s: %d of 20 packets left the room", name, len(r.order))
+		}
+	}
+}
+
 func TestACallIsSearchedForOftenButNotForEver(t *testing.T) {
 	r := newRig(0)
 	call := make([]byte, 20)
