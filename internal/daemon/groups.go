@@ -24,8 +24,8 @@ type groups struct {
 
 	// ports holds those of the mesh interfaces, by index.
 	ports map[int]*iface.GroupPort
+	home  iface.Link
 	// position is the home's among the mesh interfaces.
-	home     iface.Link
 	position int
 	plain    *group.Plain
 	frame    []byte

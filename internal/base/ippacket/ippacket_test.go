@@ -60,11 +60,24 @@ func TestNoErrorAboutErrorsFragmentsOrGroups(t *testing.T) {
 	}
 }
 
+func TestParsePartFollowsAnIPv6FragmentHeader(t *testing.T) {
+	src, dst := netip.MustParseAddr("fd00::1"), netip.MustParseAddr("ff02::1")
+	for offset, later := range map[byte]bool{0: false, 8: true} {
+		part, ok := ParsePart(build(src, dst, 44, []byte{protoUDP, 0, 0, offset | 1, 1, 2, 3, 4, 'x'}))
+		if !ok || part.Protocol != protoUDP || !part.Fragment || part.Later != later || part.ID != 0x01020304 || string(part.Body) != "x" {
+			t.Errorf("at offset %d: %+v", offset, part)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	f.Add(datagram("10.0.0.1", "10.0.0.2", 8))
 	f.Add(datagram("fd00::1", "fd00::2", 8))
 	f.Fuzz(func(t *testing.T, packet []byte) {
 		h, ok := Parse(packet)
+		if part, read := ParsePart(packet); read != ok || read && (part.Dst != h.Dst || len(part.Body) > len(packet)-h.Len) {
+			t.Errorf("ParsePart gives %+v, and Parse %+v", part, h)
+		}
 		if flow := Flow(packet); !ok {
 			return
 		} else if DecrementTTL(packet); Flow(packet) != flow {

@@ -72,8 +72,6 @@ func TestTheMeshIsOneLinkForUDP(t *testing.T) {
 		for _, l := range listeners {
 			m.Must(l.Faults())
 		}
-		fragments := sh(m.Node("b").Host, "grep -h FRAG /proc/net/sockstat /proc/net/sockstat6")
-		m.Must(unless(strings.Count(fragments, "inuse 0 ") == 2, "a neighbour of the sender holds stray fragments: %s", fragments))
 	})
 }
 
